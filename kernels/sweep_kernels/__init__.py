@@ -1,0 +1,1 @@
+"""The numerical core of sweep: arrays in, arrays out. Not a public interface."""

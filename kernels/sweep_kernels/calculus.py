@@ -1,0 +1,79 @@
+"""Exact derivatives of expressions. At a kink or a jump they are those of the active branch."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+
+from sweep_kernels.expr import ONE, STEPS, ZERO, Expr, apply, walk
+
+# d(result)/d(argument), from the argument and the result.
+_SLOPES: dict[str, Callable[[Expr, Expr], Expr]] = {
+    "exp": lambda x, y: y,
+    "log": lambda x, y: 1 / x,
+    "log10": lambda x, y: 1 / (x * math.log(10)),
+    "sqrt": lambda x, y: 0.5 / y,
+    "sin": lambda x, y: apply("cos", x),
+    "cos": lambda x, y: -apply("sin", x),
+    "tan": lambda x, y: 1 + y * y,
+    "asin": lambda x, y: 1 / apply("sqrt", 1 - x * x),
+    "acos": lambda x, y: -1 / apply("sqrt", 1 - x * x),
+    "atan": lambda x, y: 1 / (1 + x * x),
+    "sinh": lambda x, y: apply("cosh", x),
+    "cosh": lambda x, y: apply("sinh", x),
+    "tanh": lambda x, y: 1 - y * y,
+    "abs": lambda x, y: apply("if", apply("lt", x, 0), -1, 1),
+}
+
+
+def _chain(node: Expr, changes: Sequence[Expr]) -> Expr:
+    """The change of `node`, given the changes of its operands."""
+    op, a, b, da, db = node.op, node.args[0], node.args[-1], changes[0], changes[-1]
+    if op in ("add", "sub", "neg"):
+        return apply(op, *changes)
+    if op == "mul":
+        return da * b + a * db
+    if op == "div":
+        return (da - node * db) / b
+    if op == "pow":
+        by_base = ZERO if da is ZERO else b * a ** (b - 1) * da
+        # 0^b does not change with b, though log(0) is infinite.
+        by_power = ZERO if db is ZERO else apply("if", node, node * apply("log", a), 0) * db
+        return by_base + by_power
+    if op == "if":
+        return apply("if", a, changes[1], db)
+    if op in ("min", "max"):
+        return apply("if", apply("le" if op == "min" else "ge", a, b), da, db)
+    if op == "mod":
+        return da - apply("floor", a / b) * db
+    if op == "atan2":
+        return (b * da - a * db) / (a * a + b * b)
+    return _SLOPES[op](a, node) * da
+
+
+def directional(roots: Sequence[Expr], direction: Mapping[Expr, Expr]) -> list[Expr]:
+    """The change of each root when the leaves in `direction` change as given."""
+    change = dict(direction)
+    for node in walk(roots):
+        if node.op not in STEPS and any(arg in change for arg in node.args):
+            change[node] = _chain(node, [change.get(arg, ZERO) for arg in node.args])
+    return [change.get(root, ZERO) for root in roots]
+
+
+def derivative(root: Expr, variable: Expr) -> Expr:
+    return directional([root], {variable: ONE})[0]
+
+
+def jacobian(roots: Sequence[Expr], variables: Sequence[Expr]) -> list[list[Expr]]:
+    """Rows of partial derivatives; an entry that is identically zero is `ZERO`."""
+    gradient: dict[Expr, dict[int, Expr]] = {v: {j: ONE} for j, v in enumerate(variables)}
+    for node in walk(roots):
+        parts = [gradient.get(arg, {}) for arg in node.args]
+        if node.op in STEPS or not any(parts):
+            continue
+        if node.op in ("add", "sub"):
+            # Entries that only the left operand has pass through, which keeps long sums cheap.
+            left, right = parts
+            gradient[node] = left | {j: apply(node.op, left.get(j, ZERO), right[j]) for j in right}
+        else:
+            columns = sorted(set().union(*parts))
+            gradient[node] = {j: _chain(node, [p.get(j, ZERO) for p in parts]) for j in columns}
+    return [[gradient.get(r, {}).get(j, ZERO) for j in range(len(variables))] for r in roots]

@@ -1,0 +1,39 @@
+"""The flags of a verdict. Stored results hold these numbers, so none may change."""
+
+from enum import IntEnum, IntFlag
+
+
+class Outcome(IntEnum):
+    EQUILIBRIUM = 0
+    CYCLE = 1
+    QUASIPERIODIC = 2
+    CHAOS = 3
+    HETEROCLINIC = 4
+    DIVERGED = 5
+    UNDEFINED = 6
+    UNDECIDED = 7
+    PENDING = 8
+
+
+class Stability(IntEnum):
+    NONE = 0
+    NODE = 1
+    FOCUS = 2
+    NEUTRAL = 3
+    UNSTABLE = 4
+    STABLE = 5
+
+
+class Warnings(IntFlag):
+    NEGATIVE = 1
+    STEP_TOO_LARGE = 2
+
+
+class Limit(IntEnum):
+    """What ended an undecided point."""
+
+    NONE = 0
+    MAX_STEPS = 1
+    T_MAX = 2
+    STEP_SIZE = 3  # the step shrank to nothing, as at a pole of the equations
+    STILL_CHANGING = 4  # the right-hand side never stopped depending on time

@@ -1,0 +1,70 @@
+"""What the kernels are asked to solve: equations, points and solver settings."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sweep_kernels.expr import Expr
+
+METHODS = ("auto", "rk4", "euler")
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class System:
+    """Equations whose only symbols are the states and the parameters. It holds no values."""
+
+    states: tuple[str, ...]
+    parameters: tuple[str, ...]
+    rates: tuple[Expr, ...]  # the next state, if discrete
+    discrete: bool = False
+    angles: frozenset[str] = frozenset()
+    populations: frozenset[str] = frozenset()
+    observed: tuple[Expr, ...] = ()  # reported after the states
+    forcing_period: Expr | None = None  # None: inferred
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Batch:
+    """Points to integrate. Each value is a number, or an array with one entry per point."""
+
+    size: int
+    parameters: Sequence[float | np.ndarray]
+    initial: Sequence[float | np.ndarray]
+    dt: float | np.ndarray | None = None  # the step of a fixed-step method
+
+    def take(self, indices: np.ndarray) -> "Batch":
+        def part(value: float | np.ndarray) -> float | np.ndarray:
+            return np.asarray(value)[indices] if np.ndim(value) else value
+
+        return Batch(
+            size=len(indices),
+            parameters=[part(value) for value in self.parameters],
+            initial=[part(value) for value in self.initial],
+            dt=None if self.dt is None else part(self.dt),
+        )
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Settings:
+    """How to integrate. None leaves a choice to the kernels. A discrete system is iterated."""
+
+    method: str = "auto"
+    t_max: float | None = None
+    max_steps: int | None = None
+    rtol: float | None = None
+    atol: float | None = None
+
+
+class Stop:
+    """Set from any thread, it makes the kernels that hold it raise `Stopped` at once."""
+
+    def __init__(self) -> None:
+        self.flag = np.zeros(1, dtype=np.int64)
+
+    def set(self) -> None:
+        self.flag[0] = 1
+
+
+class Stopped(Exception):
+    """A kernel was interrupted, and its unfinished results are dropped."""
