@@ -1,0 +1,102 @@
+"""Arguments and flags that several commands share. Each flag has its keyword's name."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import click
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+VALUES_HELP = """\b
+STUDY is a bundled name (see `sweep list`), a .toml, .ode or SBML file, or a saved result.
+NAME is a parameter, a state (for its initial value) or dt. VALUES is one of:
+  2.1            a fixed value
+  1,2,3          a list
+  1:4:500        500 values from 1 to 4, ends included
+  1e-3:1:50:log  the same with geometric spacing
+  1:4            an interval, to be divided or, with --samples, sampled
+"""
+
+
+class _Count(click.ParamType):
+    """A whole number, which may be written as 1e6."""
+
+    name = "integer"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
+        try:
+            return int(value)
+        except ValueError:
+            pass
+        try:
+            if (number := float(value)).is_integer():
+                return int(number)
+        except ValueError:
+            pass
+        self.fail(f"{value!r} is not a whole number.", param, ctx)
+
+
+COUNT = _Count()
+
+
+def split_names(ctx: click.Context, param: click.Parameter, given: tuple[str, ...]) -> Any:
+    """The callback of a flag that takes comma-separated names and may be repeated."""
+    names = [name.strip() for text in given for name in text.split(",") if name.strip()]
+    return names if given else None
+
+
+def together(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
+    def decorate(command: Command) -> Command:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
+study_arguments = together(
+    click.argument("study"),
+    click.argument("assignments", nargs=-1, metavar="[NAME=VALUES]..."),
+)
+
+scheme_options = together(
+    click.option("--method", metavar="NAME", help="auto (error-controlled), rk4 or euler."),
+    click.option("--dt", type=float, metavar="STEP", help="The step of rk4 or euler."),
+)
+
+accuracy_options = together(
+    click.option("--max-steps", type=COUNT, metavar="N", help="Most steps for one point."),
+    click.option("--rtol", type=float, metavar="TOL", help="Relative tolerance of auto."),
+    click.option("--atol", type=float, metavar="TOL", help="Absolute tolerance of auto."),
+)
+
+solver_options = together(
+    scheme_options,
+    click.option("--t-max", type=float, metavar="T", help="Longest time to integrate a point."),
+    accuracy_options,
+)
+
+point_options = together(
+    click.option("--points", metavar="TABLE.csv", help="A table with one point in each row."),
+    click.option("--samples", type=COUNT, metavar="N", help="Draw N points from the intervals."),
+    click.option("--seed", type=int, metavar="N", help="The seed of the samples."),
+    click.option(
+        "--observe",
+        multiple=True,
+        callback=split_names,
+        metavar="NAME,...",
+        help="Definitions to report after the states.",
+    ),
+)
+
+workers_option = click.option(
+    "--workers", type=COUNT, metavar="N", help="Threads to use.  [default: all usable cores]"
+)
+
+work_options = together(
+    workers_option,
+    click.option("--chunk-size", type=COUNT, metavar="N", help="Points in one task."),
+    click.option(
+        "--progress/--no-progress", default=None, help="Show progress on standard error, or not."
+    ),
+)
