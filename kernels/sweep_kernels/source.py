@@ -31,7 +31,9 @@ def _identifier(name: str, position: int, taken: set[str]) -> str:
     return name if plain and not reserved and name not in taken else f"_name{position}"
 
 
-def function_source(name: str, inputs: Mapping[str, Sequence[Expr]], outputs: Sequence[Expr]) -> str:
+def function_source(
+    name: str, inputs: Mapping[str, Sequence[Expr]], outputs: Sequence[Expr]
+) -> str:
     """`def name(t, *inputs)`, where each input is a sequence of symbols, returning a list."""
     text: dict[Expr, tuple[str, int]] = {TIME: ("t", _ATOM)}
     lines = []
