@@ -1,0 +1,1 @@
+"""Figures of every kind of result. matplotlib is imported only when one is drawn."""

@@ -1,0 +1,120 @@
+"""What all figures share: colours, type, legends, and users' text made safe to draw."""
+
+import textwrap
+import unicodedata
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from typing import Any
+
+import matplotlib
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.colors import to_hex, to_rgb
+from matplotlib.lines import Line2D
+
+#: Okabe and Ito's colours, then those of Paul Tol's that stay apart from them and from grey.
+PALETTE = (
+    "#0072b2",
+    "#e69f00",
+    "#009e73",
+    "#56b4e9",
+    "#d55e00",
+    "#f0e442",
+    "#cc79a7",
+    "#332288",
+    "#882255",
+    "#99ddff",
+)
+#: The same without the pale ones, which a thin line on white paper cannot carry.
+LINE_COLOURS = tuple(PALETTE[i] for i in (0, 4, 2, 1, 6, 3, 7, 8))
+#: Points without an attractor look the same in every figure.
+FIXED = {
+    "undecided": "#999999",
+    "pending": "#ececec",
+    "diverged": "#262626",
+    "undefined": "#5c4a32",
+}
+INK = "#1a1a1a"
+FAINT = "#666666"
+
+# TeX would read users' names as commands.
+_SAFE: dict[Any, Any] = {"text.usetex": False, "text.parse_math": True}
+_PAPER: dict[Any, Any] = _SAFE | {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "axes.labelsize": 10,
+    "figure.titlesize": 10,
+    "figure.labelsize": 10,
+    "legend.fontsize": 9,
+    "xtick.labelsize": 8,
+    "ytick.labelsize": 8,
+    "axes.linewidth": 0.7,
+    "axes.grid": False,
+    "axes.formatter.limits": (-4, 5),
+    "axes.formatter.use_mathtext": True,
+    "lines.linewidth": 1.4,
+    "agg.path.chunksize": 10_000,
+    # Publishers refuse Type 3 fonts, and text that stays text can be edited.
+    "pdf.fonttype": 42,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "sweep",
+}
+
+#: A legend entry: what to show (artists in a tuple are overlaid) and its text, already escaped.
+Entry = tuple[Artist | tuple[Artist, ...], str]
+
+
+def paper(own_figure: bool = True) -> AbstractContextManager[None]:
+    """The settings to draw under. A caller's own axes keep the caller's style."""
+    return matplotlib.rc_context(_PAPER if own_figure else _SAFE)
+
+
+def escape(text: object, longest: int = 60, width: int | None = None) -> str:
+    """`text` as matplotlib will show it literally: shortened, and wrapped at `width`."""
+    plain = "".join(" " if unicodedata.category(c)[0] == "C" else c for c in str(text))
+    plain = " ".join(plain.split())
+    if len(plain) > longest:
+        plain = plain[: longest - 1] + "…"
+    if width:
+        plain = textwrap.fill(plain, width)
+    return plain.replace("$", r"\$")
+
+
+def number(value: float) -> str:
+    return f"{value:.4g}".replace("-", "−").replace("e−", "e-")
+
+
+def tint(colour: str, amount: float) -> str:
+    """`colour` mixed with white, or with black for a negative amount."""
+    target = float(amount > 0)
+    red, green, blue = (part + (target - part) * abs(amount) for part in to_rgb(colour))
+    return to_hex((red, green, blue))
+
+
+def colour(position: int) -> str:
+    """The colour of the n-th category. Past the palette come lighter and darker rounds of it."""
+    lap, place = divmod(position, len(PALETTE))
+    return tint(PALETTE[place], (0.0, 0.55, -0.45)[lap % 3])
+
+
+def legend(axes: Axes | Sequence[Axes], entries: Sequence[Entry]) -> None:
+    """One legend to the right of one panel or of several, where it hides no data."""
+    if not entries:
+        return
+    panels = [axes] if isinstance(axes, Axes) else list(axes)
+    handles = [handle for handle, _ in entries]
+    # Older matplotlib drops an entry whose text starts with an underscore.
+    texts = [" " + text if text.startswith("_") else text for _, text in entries]
+    options: dict[str, Any] = {"frameon": False, "handlelength": 1.6, "handleheight": 1.0}
+    if len(panels) == 1:
+        anchor = (1.12 if panels[0].name == "3d" else 1.02, 1)
+        panels[0].legend(
+            handles, texts, loc="upper left", bbox_to_anchor=anchor, borderaxespad=0, **options
+        )
+    else:
+        panels[0].figure.legend(handles, texts, loc="outside right center", **options)
+
+
+def remark(text: str) -> Entry:
+    """A legend entry that is only text."""
+    return Line2D([], [], linestyle="none"), text
