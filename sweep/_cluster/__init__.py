@@ -1,0 +1,70 @@
+"""Computing chunks on dask.distributed: a scheduler, the active Client, or SLURM jobs."""
+
+import os
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
+from importlib.util import find_spec
+from typing import Any
+
+from sweep._errors import InputError
+
+Executor = Callable[[Any, Iterable[int], Callable[[int, Any], None]], None]
+
+
+@contextmanager
+def executor(
+    scheduler: Any = None, slurm: Mapping[str, Any] | bool | None = None
+) -> Iterator[Executor | None]:
+    """Yield `execute(plan, indices, save)`, or None where threads are to do the work.
+
+    `scheduler` is an address, a scheduler file, a Client, or "threads" to pass over an active
+    Client. `slurm` is True or the jobs' settings. No job is submitted before there is work.
+    """
+    if slurm is not None and slurm is not False:
+        if scheduler is not None:
+            raise InputError("scheduler and slurm: slurm starts its own scheduler. Give only one.")
+        _require("slurm", "distributed", "dask_jobqueue", "cryptography")
+        from sweep._cluster.job import Request
+        from sweep._cluster.slurm import execute_in_jobs
+
+        yield partial(execute_in_jobs, Request.parse(slurm))
+        return
+
+    if scheduler is None:
+        scheduler = _active_client()
+    if scheduler is None or scheduler == "threads":
+        yield None
+        return
+
+    _require("scheduler", "distributed")
+    from sweep._cluster.connection import connect
+    from sweep._cluster.tasks import execute
+
+    with connect(scheduler) as client:
+        yield partial(execute, client)
+
+
+def _active_client() -> Any:
+    distributed = sys.modules.get("distributed")  # whoever has a Client has imported it
+    if distributed is None:
+        return None
+    try:
+        distributed.get_worker()
+        return None  # a task that waits for tasks can leave them no thread to run on
+    except ValueError:
+        pass
+    try:
+        return distributed.default_client()
+    except ValueError:
+        return None
+
+
+def _require(key: str, *modules: str) -> None:
+    for module in modules:
+        if find_spec(module) is None:
+            raise InputError(
+                f"{key}: this needs {module}, which is not installed. In the folder of sweep's "
+                f'source, run: {os.path.basename(sys.executable)} -m pip install ".[cluster]"'
+            )

@@ -1,0 +1,187 @@
+"""One dask task for each chunk. Results come back over the network, and the driver saves them."""
+
+import asyncio
+import logging
+import pickle
+import threading
+from collections import Counter, deque
+from collections.abc import Callable, Iterable
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from functools import lru_cache
+from queue import Empty, SimpleQueue
+from time import monotonic
+from typing import Any
+
+from distributed import Client, Future, KilledWorker, get_worker
+from distributed.core import Status
+
+from sweep._cluster.connection import check_scheduler, check_version, check_workers
+from sweep._errors import InputError
+from sweep._files import token
+from sweep._version import __version__
+from sweep_kernels.problem import Stop, Stopped
+
+TASKS_PER_THREAD = 4
+LEAST_TASKS = 32  # a backlog, without which an adaptive cluster would never grow
+FETCHES = 4  # results wait on the workers, so the driver's memory does not grow with the cluster
+INLINE_BYTES = 100_000  # a larger plan, as with a table of points, goes to each worker once
+TRIES = 3  # dask gives each try to four workers
+POLL_SECONDS = 0.25
+SURVEY_SECONDS = 1.0
+PATIENCE_SECONDS = 5.0
+
+logger = logging.getLogger("sweep.cluster")
+
+
+def execute(
+    client: Client,
+    plan: Any,
+    indices: Iterable[int],
+    save: Callable[[int, Any], None],
+    tend: Callable[[int], None] | None = None,
+) -> None:
+    """Compute and save every chunk. `tend(chunks left)` is called about once a second."""
+    tasks = _Tasks(client, plan, indices)
+    try:
+        while tasks.left:
+            if monotonic() >= tasks.surveyed + SURVEY_SECONDS:
+                if tend:
+                    tend(tasks.left)
+                tasks.survey()
+            tasks.submit()
+            if result := tasks.receive():
+                save(*result)
+    finally:
+        tasks.cancel()
+
+
+class _Tasks:
+    def __init__(self, client: Client, plan: Any, indices: Iterable[int]) -> None:
+        self.client = client
+        self.waiting = deque(indices)
+        self.submitted: dict[int, Future] = {}
+        self.computed: deque[int] = deque()
+        self.fetching: dict[int, Any] = {}
+        self.events: SimpleQueue[int] = SimpleQueue()  # a chunk was computed, or fetched
+        self.failures: Counter[int] = Counter()
+        self.plan: Any = pickle.dumps(plan)
+        self.workers: dict[str, int] | None = None
+        self.surveyed = -SURVEY_SECONDS
+        self.complain_at = monotonic() + PATIENCE_SECONDS
+
+    @property
+    def left(self) -> int:
+        return len(self.waiting) + len(self.submitted)
+
+    def survey(self) -> None:
+        """Count the threads, and check the workers that have joined."""
+        try:
+            if self.client.status != "running":
+                raise ConnectionError
+            if self.workers is None:
+                check_scheduler(self.client)
+            workers = self.client.nthreads()
+            if new := sorted(workers.keys() - (self.workers or {})):
+                check_workers(self.client, new)
+        except OSError:
+            raise _lost() from None
+        self.workers, self.surveyed = workers, monotonic()
+        if workers:
+            self.complain_at = self.surveyed + PATIENCE_SECONDS
+        elif self.surveyed > self.complain_at:
+            logger.warning("Waiting for a worker to join the cluster.")
+            self.complain_at = float("inf")
+
+    def submit(self) -> None:
+        if self.client.status != "running":
+            raise _lost()
+        if isinstance(self.plan, bytes) and len(self.plan) > INLINE_BYTES:
+            # A task's result, unlike scattered data, is made again when its workers die.
+            self.plan = self.client.submit(bytes, self.plan, key=f"sweep_plan-{token()}")
+        room = max(TASKS_PER_THREAD * sum((self.workers or {}).values()), LEAST_TASKS)
+        while self.waiting and len(self.submitted) < room:
+            index = self.waiting.popleft()
+            key = f"sweep-{token()}{index:020x}"  # dask groups keys that end in 32 hex digits
+            future = self.client.submit(compute, __version__, self.plan, index, key=key)
+            future.add_done_callback(lambda _, index=index: self.events.put(index))
+            self.submitted[index] = future
+
+    def receive(self) -> tuple[int, Any] | None:
+        """A chunk and its part, if one arrives soon."""
+        while self.computed and len(self.fetching) < FETCHES:
+            self._fetch(self.computed.popleft())
+        try:
+            index = self.events.get(timeout=POLL_SECONDS)
+        except Empty:
+            return None
+        if index not in self.fetching:
+            self.computed.append(index)
+            return None
+        self.submitted.pop(index).release()
+        try:
+            return index, self.fetching.pop(index).result()
+        except (KilledWorker, Stopped, CancelledError):
+            self._retry(index)
+            return None
+
+    def _fetch(self, index: int) -> None:
+        # Not `future.result()`: if its worker has just died, that blocks until there is another.
+        async def result(future: Future) -> Any:
+            return await future
+
+        loop = self.client.loop.asyncio_loop
+        fetch = asyncio.run_coroutine_threadsafe(result(self.submitted[index]), loop)
+        self.fetching[index] = fetch
+        fetch.add_done_callback(lambda _: self.events.put(index))
+
+    def _retry(self, index: int) -> None:
+        self.survey()
+        self.failures[index] += 1
+        if self.failures[index] >= TRIES:
+            raise InputError(
+                f"scheduler: the workers keep dying or stopping on chunk {index + 1}. If they "
+                "run out of memory or time, give them more, or choose a smaller chunk_size."
+            ) from None
+        self.waiting.append(index)
+
+    def cancel(self) -> None:
+        for fetch in self.fetching.values():
+            fetch.cancel()
+        # The scheduler cancels what no client wants, and releasing does not wait for an answer.
+        for future in [*self.submitted.values(), self.plan]:
+            if isinstance(future, Future):
+                future.release()
+
+
+def _lost() -> InputError:
+    return InputError(
+        "scheduler: the connection to the dask scheduler was lost. Once it is back, the same "
+        "command goes on from the chunks that were saved for its output."
+    )
+
+
+def compute(version: str, plan: bytes, index: int) -> Any:
+    """Run on a worker. Every version keeps this name and signature, so a mismatch is reported."""
+    worker = get_worker()
+    check_version(f"the dask worker {worker.address}", __version__, version)
+    stop, finished = Stop(), threading.Event()
+    task = worker.state.tasks[worker.get_current_task()]
+
+    def watch() -> None:
+        # dask lets a cancelled task run on, and a chunk of chaos can take minutes.
+        while not finished.wait(POLL_SECONDS):
+            if task.state == "cancelled" or worker.status in (Status.closing, Status.closed):
+                stop.set()
+
+    with suppress(RuntimeError):  # no thread can start while the worker's process exits
+        threading.Thread(target=watch, name="sweep-watch", daemon=True).start()
+    try:
+        return _load(plan).compute(index, stop)
+    finally:
+        finished.set()
+
+
+@lru_cache(maxsize=2)
+def _load(plan: bytes) -> Any:
+    return pickle.loads(plan)
