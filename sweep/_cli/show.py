@@ -1,0 +1,40 @@
+"""`sweep show`: any model as a study file, or the source generated from it."""
+
+import sys
+
+import click
+
+from sweep._cli.common import VALUES_HELP, scheme_options, study_arguments
+
+
+@click.command("show", epilog=VALUES_HELP)
+@study_arguments
+@scheme_options
+@click.option("--kernel", is_flag=True, help="Print the generated source instead.")
+def command(
+    study: str, assignments: tuple[str, ...], method: str | None, dt: float | None, kernel: bool
+) -> None:
+    """Print a model as a study file to edit, with any values given here.
+
+    \b
+      sweep show cannibalism > mine.toml
+      sweep show model.ode k=0:2:100 > model.toml
+      sweep show lorenz --kernel
+    """
+    from sweep._axes import Grid, parse_assignments
+    from sweep._readers import bundled
+    from sweep._readers.toml import to_toml
+    from sweep._study import resolve
+
+    resolved = resolve(study, parse_assignments(assignments), method=method, dt=dt)
+    if kernel:
+        from sweep_kernels.engine import kernel_source
+
+        grid = Grid(resolved)
+        text = kernel_source(grid.system, grid.settings)
+    elif study in bundled() and not assignments and method is None and dt is None:
+        text = bundled()[study].read_text("utf-8")  # with its comments
+    else:
+        text = to_toml(resolved)
+    # TOML is UTF-8 whatever the locale, and the output usually goes to a file.
+    click.echo(text.encode() if hasattr(sys.stdout, "buffer") else text, nl=False)

@@ -1,0 +1,357 @@
+"""A study: a model with its axes and solver settings, and how a call's arguments change it."""
+
+import logging
+import math
+import os
+from collections.abc import Mapping, Sequence
+from copy import deepcopy
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from sweep import _limits, _ranges, _values
+from sweep._errors import InputError
+from sweep._model import MODEL_KEYS, Model
+from sweep._ranges import Axis
+from sweep._text import quoted, same_name, suggestion
+from sweep._values import key
+from sweep_kernels.problem import METHODS
+
+FORMAT_VERSION = 1
+SOLVER_KEYS = ("method", "dt", "t_max", "max_steps", "rtol", "atol")
+_BEFORE = ("title", "source", "samples", "seed", "observe")
+_AFTER = ("sweep", "points", "solver", "runs", "claims")
+STUDY_KEYS = ("format_version", *_BEFORE, *MODEL_KEYS, *_AFTER)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Study:
+    """A model with its axes, solver settings and claims. The fields are a study file's keys.
+
+    `sweep` maps each axis to a tuple of values or to a range (a dict with start, stop and perhaps
+    num and log). `points` maps each column of a table to its numbers, or to its text labels.
+    """
+
+    model: Model
+    title: str = ""
+    source: str = ""
+    sweep: dict[str, Axis] = field(default_factory=dict)
+    points: dict[str, tuple[Any, ...]] = field(default_factory=dict)
+    solver: dict[str, Any] = field(default_factory=dict)
+    samples: int | None = None
+    seed: int = 0
+    observe: Sequence[str] = ()
+    runs: Any = field(default_factory=dict)
+    claims: Any = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.model, Model):
+            raise InputError(f"model: {quoted(self.model)} is not a sweep.Model. Make one first.")
+        checked = {
+            "title": _values.text(self.title, "title"),
+            "source": _values.text(self.source, "source"),
+            "sweep": _axes(self.model, self.sweep),
+            "points": _points(self.model, self.points),
+            "solver": _solver(self.solver, "solver"),
+            "seed": _values.whole(self.seed, "seed", 0, 2**63 - 1),
+            "observe": _observed(self.model, self.observe),
+            "runs": _plain(self.runs, "runs"),
+            "claims": _plain(self.claims, "claims"),
+        }
+        if self.samples is not None:
+            checked["samples"] = _values.whole(self.samples, "samples", 1, _limits.AXIS_LENGTH)
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+        _check_axes(self)
+        _check_steps(self)
+
+
+def role(model: Model, name: str) -> str:
+    """What an axis or a column stands for. A declared name wins over the solver's dt."""
+    if name in model.parameters:
+        return "parameter"
+    if name in model.equations:
+        return "initial"
+    return "dt" if name == "dt" else "label"
+
+
+def variable(model: Model, name: str) -> str | None:
+    """The parameter, state or dt that `name` spells, if any."""
+    if role(model, name) != "label":
+        return name
+    return same_name(name, [*model.parameters, *model.equations])
+
+
+def _variables(model: Model, given: Any, where: str) -> dict[str, Axis | float]:
+    found = {}
+    for name, values in _values.table(given, where or "over").items():
+        if (known := variable(model, name)) is None:
+            hint = suggestion(name, [*model.parameters, *model.equations, "dt"])
+            if name in model.definitions:
+                hint = "It is a definition: vary a parameter in it, or move it to [parameters]."
+            elif name in (*SOLVER_KEYS, "samples", "seed", "observe"):
+                hint = f"Give it as --{name.replace('_', '-')}, or as a keyword of its own."
+            raise InputError(f"{key(where, name)}: this is not a parameter, a state or dt. {hint}")
+        if known in found:
+            raise InputError(f"{key(where, name)}: {known} is given twice. Remove one.")
+        found[known] = _ranges.checked(values, key(where, name))
+    return found
+
+
+def _axes(model: Model, given: Any) -> dict[str, Axis]:
+    axes = {}
+    for name, axis in _variables(model, given, "sweep").items():
+        if isinstance(axis, float):
+            raise InputError(
+                f"sweep.{name}: one number is no axis. Write [{axis:g}], or set the value under "
+                "[parameters], [initial] or [solver]."
+            )
+        axes[name] = axis
+    return axes
+
+
+def _points(model: Model, given: Any) -> dict[str, tuple[Any, ...]]:
+    if isinstance(given, str):
+        raise InputError("points: a study cannot name another file. Give it with --points.")
+    if given is None or (isinstance(given, dict) and not given):
+        return {}
+    from sweep._points import checked_columns
+
+    return checked_columns(_values.table(given, "points"), model, "points")
+
+
+def _solver(given: Any, where: str) -> dict[str, Any]:
+    solver: dict[str, Any] = {}
+    for name, value in _values.table(given, where, SOLVER_KEYS).items():
+        at = key(where, name)
+        if value is None:
+            continue
+        if name == "method":
+            if _values.text(value, at) not in METHODS:
+                hint = suggestion(value, METHODS) if value.lower() != "rk45" else "Use auto."
+                raise InputError(f"{at}: there is no method {quoted(value)}. {hint}")
+            solver[name] = str(value)
+        elif name == "max_steps":
+            solver[name] = _values.whole(value, at, 1, 10**18)
+        elif name == "atol" and _values.real(value, at) == 0:
+            solver[name] = 0.0
+        else:
+            solver[name] = _values.positive(value, at)
+        if name == "rtol" and not 1e-15 <= solver[name] < 1:
+            raise InputError(f"{at}: {quoted(value)} cannot be met or means nothing. Try 1e-8.")
+    return {name: solver[name] for name in SOLVER_KEYS if name in solver}
+
+
+def _observed(model: Model, given: Any) -> tuple[str, ...]:
+    names = []
+    for name in _values.name_list(given, "observe"):
+        if not (known := same_name(name, [*model.definitions, *model.parameters])):
+            hint = "Add it under [definitions]."
+            if name in model.equations:
+                hint = "States are always reported."
+            elif model.definitions:
+                hint = suggestion(name, model.definitions)
+            raise InputError(f"observe: {quoted(name)} is not a definition. {hint}")
+        names.append(known)
+    return tuple(dict.fromkeys(names))
+
+
+def _plain(value: Any, where: str, depth: int = 0) -> Any:
+    """A copy made of what both TOML and JSON can hold."""
+    if depth > _limits.TABLE_NESTING:
+        raise InputError(f"{where}: nested deeper than the limit of {_limits.TABLE_NESTING}.")
+    if isinstance(value, Mapping):
+        return {
+            k: _plain(v, key(where, k), depth + 1) for k, v in _values.table(value, where).items()
+        }
+    if isinstance(value, list | tuple):
+        return [_plain(item, where, depth + 1) for item in value]
+    if depth == 0:
+        raise InputError(f"{where}: {quoted(value)} is not a table. See docs/claims.md.")
+    if isinstance(value, bool) or (isinstance(value, int) and abs(value) < 2**63):
+        return value
+    return _values.text(value, where) if isinstance(value, str) else _values.real(value, where)
+
+
+def intervals(study: Study) -> list[str]:
+    return [name for name, axis in study.sweep.items() if _ranges.is_interval(axis)]
+
+
+def lengths(study: Study) -> dict[str, int]:
+    """The number of values of each axis that is not sampled."""
+    count = len(intervals(study))
+    # Enough for a smooth figure, and near 100,000 points when there are several intervals.
+    default = {0: 0, 1: 1000, 2: 300}.get(count) or max(2, int(1e5 ** (1 / max(count, 1)) + 1e-9))
+    return {
+        name: axis.get("num", default) if isinstance(axis, dict) else len(axis)
+        for name, axis in study.sweep.items()
+        if not (study.samples and _ranges.is_interval(axis))
+    }
+
+
+def _check_axes(study: Study) -> None:
+    if both := [name for name in study.sweep if name in study.points]:
+        raise InputError(f"{both[0]} is both an axis and a column of the points. Remove one.")
+    if study.samples and not intervals(study):
+        example = "e=1:4"
+        for name, axis in list(study.sweep.items())[:1]:
+            example = "{}={:g}:{:g}".format(name, *_ranges.ends(axis))
+        raise InputError(
+            "samples: there is no interval to draw from. Give ranges without a number of "
+            f"values, such as {example} (in a file or in Python, leave out num)."
+        )
+    shape = [*lengths(study).values(), *map(len, list(study.points.values())[:1])]
+    shape += [study.samples] if study.samples else []
+    for count, limit, what, fix in (
+        (len(shape), _limits.DIMENSIONS, "axes", "Sample them as intervals, with samples."),
+        (len(intervals(study)), _limits.INTERVALS, "intervals", "Fix some of the values."),
+        (math.prod(shape), _limits.POINTS, "points", "Use fewer values, or samples."),
+    ):
+        if count > limit:
+            raise InputError(f"sweep: there are {count:,} {what}; the limit is {limit:,}. {fix}")
+
+
+def step_axis(study: Study) -> Axis | None:
+    """The values of the solver's dt, if it varies."""
+    varied = study.sweep | study.points
+    return varied.get("dt") if role(study.model, "dt") == "dt" else None
+
+
+def _check_steps(study: Study) -> None:
+    steps, method = step_axis(study), study.solver.get("method", "auto")
+    if steps is not None and (lowest := _ranges.ends(steps)[0]) <= 0:
+        raise InputError(f"dt: a step of {lowest:g} is not positive. Keep every step above 0.")
+    has_step = steps is not None or "dt" in study.solver
+    if study.model.discrete and (has_step or method != "auto"):
+        raise InputError(
+            f"{'dt' if has_step else 'method'}: a discrete model is iterated as it stands, "
+            "with no method or step. Remove the setting."
+        )
+    if has_step and method == "auto":
+        raise InputError(
+            "dt: the method auto chooses its own steps. Set the method to rk4 or euler, "
+            "or remove dt" + " from the axes." * (steps is not None) + "." * (steps is None)
+        )
+
+
+def from_dict(data: Any, where: object = "") -> Study:
+    """A study from plain data in the shape of a study file. `where` names the file."""
+    with _values.inside(where):
+        keys = _values.table(data, "")
+        version = _values.whole(keys.pop("format_version", 1), "format_version", 1, 10**9)
+        if version > FORMAT_VERSION:
+            raise InputError(
+                f"format_version: this study has format {version}, and this version of sweep "
+                f"reads up to {FORMAT_VERSION}. Upgrade with: pip install -U odesweep"
+            )
+        _check_placing(keys)
+        _values.table(keys, "", STUDY_KEYS)
+        model = Model(**{"equations": {}} | {k: keys.pop(k) for k in MODEL_KEYS if k in keys})
+        return Study(model=model, **keys)
+
+
+def _check_placing(keys: Mapping[str, Any]) -> None:
+    """TOML gives a key to the table above it, which surprises whoever appends one."""
+    for name in SOLVER_KEYS:
+        if name in keys:
+            raise InputError(f"{name}: this key belongs under [solver]. Move it there.")
+    equations, parameters = keys.get("equations"), keys.get("parameters")
+    declared = [n for t in (equations, parameters) if isinstance(t, dict) for n in t]
+    for table in ("equations", "definitions", "parameters", "initial", "sweep", "solver"):
+        entries = keys[table] if isinstance(keys.get(table), dict) else {}
+        for name in (*_BEFORE, *MODEL_KEYS[:4]):
+            if name not in entries:
+                continue
+            never_a_formula = isinstance(entries[name], bool | list) and table != "sweep"
+            if never_a_formula or (name not in declared and table != "definitions"):
+                raise InputError(
+                    f"{table}.{name}: this key belongs above the first [table]. Move it."
+                )
+
+
+def to_dict(study: Study) -> dict[str, Any]:
+    """Plain data in the shape of a study file, without the keys that have their defaults."""
+    own = {name: getattr(study, name) for name in (*_BEFORE, *_AFTER)}
+    own["observe"] = list(study.observe)
+    own["sweep"] = {n: dict(v) if isinstance(v, dict) else list(v) for n, v in study.sweep.items()}
+    own["points"] = {name: list(column) for name, column in study.points.items()}
+    own |= {name: deepcopy(own[name]) for name in ("solver", "runs", "claims")}
+    data = {"format_version": FORMAT_VERSION, **{k: v for k, v in own.items() if v}}
+    data |= study.model._to_dict()
+    return {name: data[name] for name in STUDY_KEYS if name in data}
+
+
+def as_study(study: Any) -> Study:
+    if isinstance(study, Study):
+        return study
+    if isinstance(study, Model):
+        return Study(model=study)
+    if isinstance(study, str | os.PathLike):
+        from sweep._readers import load
+
+        return load(study)
+    if "study" in getattr(study, "attrs", ()):
+        from sweep._result import study_of
+
+        return study_of(study)
+    hint = "Use sweep.Model.from_function." if callable(study) else "Give one of those."
+    raise InputError(f"{quoted(study)} is not a Model, a Study, a path or a study's name. {hint}")
+
+
+def resolve(
+    study_like: Any,
+    over: Mapping[str, Any] | None = None,
+    keep_axes: bool = True,
+    points: Any = None,
+    samples: int | None = None,
+    seed: int | None = None,
+    observe: Sequence[str] | None = None,
+    **solver: Any,
+) -> Study:
+    """The study that a call asks for. None leaves a setting as the study has it.
+
+    A number in `over` fixes a value. An axis there, a table of `points` or `keep_axes=False`
+    drops all of the study's own axes.
+    """
+    study = as_study(study_like)
+    model = study.model
+    given = _variables(model, over, "")
+    fixed = {name: value for name, value in given.items() if isinstance(value, float)}
+    axes = {name: axis for name, axis in given.items() if not isinstance(axis, float)}
+    columns: dict[str, tuple[Any, ...]] = {}
+    if points is not None:
+        from sweep._points import read_points
+
+        columns = read_points(points, model)
+        if both := [name for name in given if name in columns]:
+            raise InputError(f"{both[0]} is also a column of the points. Give it in one place.")
+
+    settings = _solver(solver, "")
+    if role(model, "dt") == "dt":
+        if "dt" in settings and ("dt" in given or "dt" in columns):
+            raise InputError("dt is given twice, as a setting and among the values. Remove one.")
+        if "dt" in fixed:
+            settings["dt"] = _values.positive(fixed["dt"], "dt")
+        elif "dt" in settings:
+            fixed["dt"] = settings["dt"]
+    if keep_axes and not axes and not columns:
+        axes = {name: axis for name, axis in study.sweep.items() if name not in fixed}
+        columns = {name: column for name, column in study.points.items() if name not in fixed}
+        if all(role(model, name) == "label" for name in columns):
+            columns = {}
+    if samples is None and keep_axes and any(map(_ranges.is_interval, axes.values())):
+        samples = study.samples
+    merged = study.solver | settings
+    if settings.get("method") == "auto":
+        merged.pop("dt", None)
+        if "dt" in settings:
+            logging.getLogger("sweep").warning("dt is not used: auto chooses its own steps.")
+    return replace(
+        study,
+        model=model._with_values(fixed) if fixed else model,
+        sweep=axes,
+        points=columns,
+        solver=merged,
+        samples=samples,
+        seed=study.seed if seed is None else seed,
+        observe=study.observe if observe is None else observe,
+    )
