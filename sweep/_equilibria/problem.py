@@ -1,0 +1,37 @@
+"""The equations that an equilibrium solves, and what a search for their roots returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sweep_kernels.expr import Expr
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Problem:
+    states: tuple[str, ...]
+    equations: tuple[Expr, ...]  # one for each state, then one for each conserved total
+    values: Mapping[str, float]  # of the parameters
+    start: np.ndarray
+    populations: np.ndarray  # a flag for each state
+    angles: np.ndarray
+
+    def at(self, states: np.ndarray) -> dict[str, Any]:
+        """Every name's value, for states along the last axis."""
+        return {**self.values, **dict(zip(self.states, np.moveaxis(states, -1, 0), strict=True))}
+
+
+@dataclass(frozen=True, slots=True)
+class Root:
+    state: np.ndarray
+    family: str = ""  # describes the continuum of equilibria that this one stands for
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Search:
+    roots: list[Root]
+    complete: bool  # proved, for all real states
+    reason: str  # how it was proved, or why it was not
+    totals: np.ndarray  # rows of weights of conserved sums, held at their initial values
