@@ -1,0 +1,201 @@
+"""Whether two attractors are one, found by simulation where their signatures cannot tell."""
+
+from __future__ import annotations
+
+from enum import IntEnum
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sweep._labels.graph import distances
+from sweep._labels.neighbours import Atlas
+from sweep._labels.signature import measure, overlap
+from sweep_kernels.codes import Outcome
+from sweep_kernels.expr import uses_time
+from sweep_kernels.problem import Batch
+
+if TYPE_CHECKING:
+    from sweep._axes import Grid
+
+_STEP = 0.2  # of the whole difference: a change that no shorter step lessens is a jump
+_SHORTEST = 2.0**-12  # of the way between two points
+_ROUNDS = 80
+_SAMPLES = 1024  # of an orbit
+
+
+class Finding(IntEnum):
+    SAME = 0
+    UNKNOWN = 1
+    DIFFERENT = 2
+
+
+class Follower:
+    """Follows attractors in small steps from one point's parameters to another's."""
+
+    def __init__(self, grid: Grid, atlas: Atlas, outcome: Outcome) -> None:
+        self._grid, self._system, self._outcome = grid, grid.system, outcome
+        self._atlas, self._nodes = atlas, atlas.nodes
+        self._angle = np.array([name in grid.system.angles for name in grid.system.states])
+
+    def compare(self, pairs: np.ndarray) -> np.ndarray:
+        """A `Finding` for each pair of nodes."""
+        findings = self._follow(pairs)
+        # A branch that ends on another, as in a pitchfork, can be followed only one way.
+        again = (findings != Finding.SAME) & ~self._in_place(pairs)
+        back = self._follow(pairs[::-1, again])
+        findings[again] = np.where(back == Finding.UNKNOWN, findings[again], back)
+        return findings
+
+    def _in_place(self, pairs: np.ndarray) -> np.ndarray:
+        """Whether the two differ only in their start."""
+        site = self._nodes.site[pairs]
+        return (site[0] == site[1]) & self._atlas.sites.exact
+
+    def _parameters(self, nodes: np.ndarray) -> np.ndarray:
+        """Rows of parameter values, and last the step if the method has one."""
+        batch = self._grid.batch_at(self._nodes.point[nodes])
+        values = [*batch.parameters, np.nan if batch.dt is None else batch.dt]
+        return np.array([np.broadcast_to(value, len(nodes)) for value in values], float)
+
+    def _starts(self, nodes: np.ndarray) -> np.ndarray:
+        batch = self._grid.batch_at(self._nodes.point[nodes])
+        return np.array([np.broadcast_to(value, len(nodes)) for value in batch.initial], float)
+
+    def _batch(self, parameters: np.ndarray, starts: np.ndarray) -> Batch:
+        *values, dt = np.ascontiguousarray(parameters)
+        return Batch(
+            size=len(dt),
+            parameters=values,
+            initial=list(np.ascontiguousarray(starts)),
+            dt=None if np.isnan(dt).all() else dt,
+        )
+
+    def _settle(
+        self, parameters: np.ndarray, starts: np.ndarray, like: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Signatures (NaN unless of the kind of the nodes `like`), last states and outcomes."""
+        from sweep_kernels import engine
+
+        batch = self._batch(parameters, starts)
+        verdicts = engine.classify(self._system, batch, self._grid.settings)
+        at = np.full((len(self._nodes.at), len(like)), np.nan)
+        chosen = np.flatnonzero(verdicts["outcome"] == self._outcome)
+        signature = measure(self._system, verdicts, chosen, self._outcome)
+        alike = (signature.kind == self._nodes.kind[:, like[chosen]]).all(axis=0)
+        at[:, chosen[alike]] = signature.at[:, alike]
+        return at, verdicts["final"][:, : len(starts)].T, verdicts["outcome"]
+
+    def _follow(self, pairs: np.ndarray) -> np.ndarray:
+        (a, b), nodes, size = pairs, self._nodes, pairs.shape[1]
+        findings = np.full(size, Finding.UNKNOWN, np.int8)
+        if not size:
+            return findings
+        first, last = self._parameters(a), self._parameters(b)
+        at, state = nodes.at[:, a], nodes.final[:, a]
+        unit, noise = self._atlas.units(pairs), 3 * nodes.noise[:, pairs].max(axis=1)
+        stride = np.maximum(_STEP * (np.abs(nodes.at[:, b] - at) / unit).max(axis=0) * unit, noise)
+        guided, origin, shift = self._guides(pairs, first, stride)
+        done = np.where(self._in_place(pairs) & ~guided, 1.0, 0.0)
+        step, failures = np.full(size, 1 / 8), np.zeros(size, int)
+        growing = np.ones(size, bool)
+        for _ in range(_ROUNDS):
+            if not len(live := np.flatnonzero((done < 1) & (step >= _SHORTEST) & (failures < 3))):
+                break
+            way = np.minimum(done[live] + step[live], 1.0)
+            starts = np.where(guided[live], origin[:, live] + way * shift[:, live], state[:, live])
+            parameters = _between(first[:, live], last[:, live], way)
+            found, final, outcome = self._settle(parameters, starts, a[live])
+            change = (np.abs(found - at[:, live]) / stride[:, live]).max(axis=0)
+            taken = change <= 1
+            if self._outcome == Outcome.CHAOS:  # a crisis widens an attractor where it stands
+                taken |= overlap(self._system, found, at[:, live]) > 0.9
+            moved, stuck = live[taken], live[~taken]
+            done[moved], at[:, moved], state[:, moved] = (
+                way[taken],
+                found[:, taken],
+                final[:, taken],
+            )
+            step[live[taken & growing[live] & ~(change > 0.5)]] *= 2
+            step[stuck] /= 2
+            growing[live] = taken
+            # An undecided point spends its whole budget, and another kind ends the branch.
+            failures[live] += np.isnan(change) & (
+                (outcome == Outcome.UNDECIDED) | (step[live] < 1 / 64)
+            )
+            jumped = ~taken & ~np.isnan(change) & (step[live] < _SHORTEST)
+            findings[live[jumped]] = Finding.DIFFERENT
+        near = noise if self._outcome == Outcome.EQUILIBRIUM else stride
+        same = guided | (np.abs(at - nodes.at[:, b]) <= near).all(axis=0)
+        if self._outcome == Outcome.CHAOS:
+            meet = overlap(self._system, at, nodes.at[:, b]) >= 0
+            for i in np.flatnonzero((done == 1) & meet & (~same | self._in_place(pairs))):
+                same[i] = self._mingle(last[:, i], state[:, i], b[i])
+        return np.where(done == 1, np.where(same, Finding.SAME, Finding.DIFFERENT), findings)
+
+    def _guides(
+        self, pairs: np.ndarray, parameters: np.ndarray, stride: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Which pairs need their starts led along a line, with that line's origin and shift.
+
+        A start stays where it is put in a family, and the last state is no start at all where
+        a switch or a pulse in time would move it again.
+        """
+        (a, b), nodes = pairs, self._nodes
+        guided = nodes.family[a] | nodes.family[b]
+        origin, target = nodes.final[:, a], nodes.final[:, b]
+        if self._outcome != Outcome.EQUILIBRIUM:
+            for i in np.flatnonzero(guided):  # the shortest line is least likely to leave it
+                orbit = self._orbit(self._parameters(b[i : i + 1])[:, 0], target[:, i], b[i])
+                offsets = self._wrap(orbit - origin[:, i : i + 1])
+                width = np.ptp(orbit, axis=1, keepdims=True) + 1e-300
+                if not uses_time(self._system.rates) and np.isfinite(orbit).all():
+                    target[:, i] = orbit[:, np.argmin(np.abs(offsets / width).max(axis=0))]
+        if uses_time(self._system.rates) and self._outcome != Outcome.CHAOS:
+            again = self._settle(parameters, origin, a)[0]
+            kicked = ~(np.abs(again - nodes.at[:, a]) <= stride).all(axis=0)
+            origin = np.where(kicked, self._starts(a), origin)
+            target = np.where(kicked, self._starts(b), target)
+            guided = guided | kicked
+        return guided, origin, self._wrap(target - origin)
+
+    def _wrap(self, offsets: np.ndarray) -> np.ndarray:
+        return np.where(self._angle[:, None], (offsets + np.pi) % (2 * np.pi) - np.pi, offsets)
+
+    def _orbit(self, parameters: np.ndarray, start: np.ndarray, node: int) -> np.ndarray:
+        """States (rows) along the orbit from `start`, for as long as `node` was watched."""
+        from sweep_kernels import engine
+
+        times = np.arange(_SAMPLES, dtype=float)
+        if not self._system.discrete:
+            times *= self._nodes.duration[node] / _SAMPLES
+        batch = self._batch(parameters[:, None], start[:, None])
+        return engine.integrate(self._system, batch, self._grid.settings, times)[0].T[: len(start)]
+
+    def _mingle(self, parameters: np.ndarray, start: np.ndarray, node: int) -> bool:
+        """Whether one chaotic orbit comes as close to the other as that does to itself."""
+        starts = start, self._nodes.final[:, node]
+        both = np.concatenate([self._orbit(parameters, x, node) for x in starts], axis=1)
+        if not np.isfinite(both).all():
+            return True
+        width = np.ptp(both, axis=1) + 1e-4 * np.abs(both).max(axis=1) + 1e-300
+        turns = both[self._angle]
+        both = np.concatenate(
+            [(both / width[:, None])[~self._angle], np.cos(turns) / 2, np.sin(turns) / 2]
+        )
+        a_early, a_late, b_early, b_late = np.split(both, 4, axis=1)
+
+        def strays(visitor: np.ndarray, host: np.ndarray, resident: np.ndarray) -> float:
+            usual = np.quantile(distances(resident, host).min(axis=1), 0.9)
+            return float(np.mean(distances(visitor, host).min(axis=1) > usual))
+
+        # One visitor in ten is that far from an attractor that it shares.
+        return min(strays(b_late, a_early, a_late), strays(a_late, b_early, b_late)) < 0.4
+
+
+def _between(first: np.ndarray, last: np.ndarray, way: np.ndarray) -> np.ndarray:
+    """Values on the way from `first` to `last`, in equal ratios where the sign allows."""
+    with np.errstate(all="ignore"):
+        ratio = last / first
+        usable = np.isfinite(ratio) & (ratio > 0)
+        values = np.where(usable, first * ratio**way, first + way * (last - first))
+    return np.where(way == 1, last, values)

@@ -1,0 +1,143 @@
+"""Which attractors share a label.
+
+Two differ only on evidence: they coexist, or following one does not lead to the other.
+Subject to that, each takes the label of the most similar.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sweep._labels.follow import Finding, Follower
+from sweep._labels.graph import Groups, connect, distances, least, members, ranks, spaced
+from sweep._labels.neighbours import Atlas
+from sweep_kernels.codes import Outcome
+
+if TYPE_CHECKING:
+    from sweep._axes import Grid
+
+#: Pairs that each of the two stages may settle by simulation.
+BUDGET = {
+    Outcome.EQUILIBRIUM: 2048,
+    Outcome.CYCLE: 128,
+    Outcome.QUASIPERIODIC: 32,
+    Outcome.CHAOS: 32,
+}
+_CANDIDATES = 3  # larger pieces that a piece may join
+_HOSTS, _HOST_NODES = (
+    256,
+    4096,
+)  # pieces of a kind that others may join, and nodes that stand for them
+
+
+def match(grid: Grid, atlas: Atlas, outcome: Outcome) -> np.ndarray:
+    """A number for each node, from 0: equal for those that share a label."""
+    if atlas.kind[-1] + 1 == len(atlas.kind):
+        return atlas.kind
+    matcher = _Matcher(grid, atlas, outcome)
+    return matcher.join_distant(matcher.join_neighbours())
+
+
+class _Matcher:
+    def __init__(self, grid: Grid, atlas: Atlas, outcome: Outcome) -> None:
+        self._atlas, self._size = atlas, len(atlas.kind)
+        self._follower, self._budget = Follower(grid, atlas, outcome), BUDGET[outcome]
+        # Signatures are proof enough that attractors coexist, unless they are noisy.
+        self._isolated = ~atlas.nodes.family & atlas.sites.exact & (outcome != Outcome.CHAOS)
+        holders = np.flatnonzero(self._isolated)
+        tokens = ranks([atlas.key[holders]], len(holders))[0]
+        shared = np.bincount(tokens)[tokens] > 1
+        self._holders, self._tokens = holders[shared], tokens[shared]
+
+    def _compare(self, pairs: np.ndarray) -> np.ndarray:
+        """Findings by simulation. Nodes that differ get a token, which keeps them apart."""
+        atlas = self._atlas
+        findings = self._follower.compare(pairs)
+        rivals = (atlas.key[pairs[0]] == atlas.key[pairs[1]]) & self._isolated[pairs].any(axis=0)
+        findings[rivals & (findings == Finding.UNKNOWN)] = Finding.DIFFERENT
+        apart = pairs[:, findings == Finding.DIFFERENT]
+        tokens = self._tokens.max(initial=0) + 1 + np.arange(apart.shape[1])
+        self._holders = np.concatenate([self._holders, *apart])
+        self._tokens = np.concatenate([self._tokens, tokens, tokens])
+        return findings
+
+    def _connect(self, pairs: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+        root = connect(self._size, pairs, lengths, self._holders, self._tokens)
+        return ranks([root], self._size)[0]
+
+    def _groups(self, piece: np.ndarray) -> Groups:
+        return Groups(int(piece.max()) + 1, piece[self._holders], self._tokens)
+
+    def join_neighbours(self) -> np.ndarray:
+        """Pieces: attractors that continue each other from site to site."""
+        atlas = self._atlas
+        pairs, joined = atlas.pairs()
+        lengths = atlas.length(pairs)
+        piece = self._connect(pairs[:, joined], lengths[joined])
+        ends = np.sort(piece[pairs], axis=0)
+        coexist = (atlas.key[pairs[0]] == atlas.key[pairs[1]]) & self._isolated[pairs].all(axis=0)
+        doubtful = ~joined & ~coexist
+
+        # One test settles two pieces. The largest come first, in case the budget runs out.
+        across = np.flatnonzero(doubtful & (ends[0] != ends[1]))
+        across = across[least(lengths[across], ranks(ends[:, across], len(across))[0])]
+        groups = self._groups(piece)
+        across = across[[not groups.rivals(a, b) for a, b in ends[:, across].T.tolist()]]
+        weight = np.bincount(piece)[ends[:, across]].min(axis=0)
+        across = across[np.lexsort((lengths[across], -weight))]
+
+        # A piece that wraps round a cusp meets itself at a jump, and has to be cut.
+        inside = np.flatnonzero(doubtful & (ends[0] == ends[1]))
+        inside = inside[np.argsort(-lengths[inside], kind="stable")]
+        across = across[: self._budget - min(len(inside), self._budget // 4)]
+        tested = np.concatenate([across, spaced(inside, self._budget - len(across))])
+        if not len(tested):
+            return piece
+        joined[tested] = self._compare(pairs[:, tested]) == Finding.SAME
+        return self._connect(pairs[:, joined], lengths[joined])
+
+    def join_distant(self, piece: np.ndarray) -> np.ndarray:
+        """Labels: each piece joins the most similar larger one that is not known to differ."""
+        if piece.max() == self._atlas.kind[-1]:
+            return piece
+        pairs, turn = self._candidates(piece)
+        groups = self._groups(piece)
+        allowed = np.array([not groups.rivals(a, b) for a, b in piece[pairs].T.tolist()], bool)
+        pairs, turn = pairs[:, allowed], turn[allowed]
+        weight = np.bincount(piece)[piece[pairs[0]]]
+        order = np.lexsort((turn, piece[pairs[0]], -weight))
+        pairs, turn = pairs[:, order], turn[order]
+        findings = np.full(len(turn), Finding.UNKNOWN)
+        findings[: self._budget] = self._compare(pairs[:, : self._budget])
+        groups, placed = self._groups(piece), set()
+        for finding in (Finding.SAME, Finding.UNKNOWN):
+            for a, b in piece[pairs[:, findings == finding]].T.tolist():
+                # Without evidence a piece joins only once, lest it bridge two others.
+                if (finding == Finding.SAME or a not in placed) and groups.join(a, b):
+                    placed.add(a)
+        return ranks([groups.roots()[piece]], self._size)[0]
+
+    def _candidates(self, piece: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Pairs of nodes from each piece to the nearest larger ones, and their rank in nearness."""
+        places = self._atlas.places()[1]
+        pieces = sorted(members(piece), key=len, reverse=True)
+        found = []
+        for kin in members(self._atlas.kind[[nodes[0] for nodes in pieces]]):
+            hosts = [pieces[i] for i in kin[:_HOSTS]]
+            every = sum(map(len, hosts)) // _HOST_NODES + 1
+            hosts = [nodes[::every] for nodes in hosts]
+            bounds = np.cumsum([0, *map(len, hosts)])
+            targets = np.concatenate(hosts)
+            located = places[:, targets]
+            for position, index in enumerate(kin[1:], 1):
+                own, larger = spaced(pieces[index], 64), min(position, len(hosts))
+                apart = distances(places[:, own], located[:, : bounds[larger]])
+                closest = np.minimum.reduceat(apart.min(axis=0), bounds[:larger])
+                for turn, host in enumerate(np.argsort(closest, kind="stable")[:_CANDIDATES]):
+                    block = apart[:, bounds[host] : bounds[host + 1]]
+                    row, column = divmod(int(block.argmin()), block.shape[1])
+                    found.append((own[row], hosts[host][column], turn))
+        table = np.array(found).T
+        return table[:2], table[2]

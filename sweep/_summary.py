@@ -1,0 +1,126 @@
+"""What a run says when it ends: each attractor's share, and what needs the user's attention."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sweep._basins import interval
+from sweep._text import printable
+from sweep_kernels.codes import Limit, Outcome, Warnings
+
+if TYPE_CHECKING:
+    from sweep._study import Study
+
+_ROWS = 20  # attractors listed; rarer ones share a row
+_NO_ATTRACTOR = ("diverged", "undefined", "undecided", "pending")
+
+
+def _points(count: int) -> str:
+    return f"{count:,} point" + "s" * (count != 1)
+
+
+def _percent(share: float) -> str:
+    """Never 0% for something that happened, nor 100% for something that did not always."""
+    if 0 < share < 1e-4:
+        return "<0.01%"
+    return ">99.99%" if 1 - 1e-4 < share < 1 else f"{share:.2%}"
+
+
+class Summary:
+    """Counts that are fed chunk by chunk."""
+
+    def __init__(self, study: Study, names: Sequence[str]) -> None:
+        self._study, self._names = study, list(names)
+        self._counts = np.zeros(len(names), np.int64)
+        self._outcomes = np.zeros(len(Outcome), np.int64)
+        self._limits = np.zeros(len(Limit), np.int64)
+        self._warnings = dict.fromkeys(Warnings, 0)
+
+    def add(
+        self,
+        attractor: np.ndarray,
+        outcome: np.ndarray,
+        warning: np.ndarray | None = None,
+        limit: np.ndarray | None = None,
+    ) -> None:
+        self._counts += np.bincount(attractor.ravel(), minlength=len(self._counts))
+        for code in (Outcome.UNDECIDED, Outcome.UNDEFINED):
+            self._outcomes[code] += np.count_nonzero(outcome == code.value)
+        if limit is not None:
+            stopped = limit[outcome == Outcome.UNDECIDED.value]
+            self._limits += np.bincount(stopped, minlength=len(Limit))
+        if warning is not None:
+            for bit in Warnings:
+                self._warnings[bit] += int(np.count_nonzero(warning & bit.value))
+
+    def shares_text(self) -> str:
+        """A table, largest share first. Sampled shares get their confidence interval."""
+        rows = [(printable(n), int(c)) for n, c in zip(self._names, self._counts, strict=True) if c]
+        rows.sort(key=lambda row: -row[1])
+        others = [row for row in rows if row[0] in _NO_ATTRACTOR]
+        rows = [row for row in rows if row[0] not in _NO_ATTRACTOR]
+        if len(rows) > _ROWS + 1:
+            rows[_ROWS:] = [(f"({len(rows) - _ROWS:,} more)", sum(n for _, n in rows[_ROWS:]))]
+        total, samples = int(self._counts.sum()), self._study.samples
+        table = [["attractor", "points", "share", *["95% interval"] * bool(samples)]]
+        for name, count in rows + others:
+            table.append([name, f"{count:,}", _percent(count / total)])
+            if samples:  # other axes reuse the same samples, so they narrow nothing
+                table[-1].append(" to ".join(map(_percent, interval(count / total, samples))))
+        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+        return "\n".join(
+            "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])
+            for name, *cells in table
+        )
+
+    def notes(self) -> list[str]:
+        """Warnings, each with what would help."""
+        unexplained = self._outcomes[Outcome.UNDECIDED] - self._limits[Limit.NONE + 1 :].sum()
+        counted = [
+            (self._limits[limit] if limit else unexplained, f"undecided: {self._advice(limit)}")
+            for limit in Limit
+        ]
+        counted += [
+            (
+                self._outcomes[Outcome.UNDEFINED],
+                "undefined: the equations gave NaN, as from 0/0 or the root or logarithm of a "
+                "negative number. Check the ranges and the initial values.",
+            ),
+            (self._warnings[Warnings.NEGATIVE], f"with the warning negative: {self._negative()}"),
+            (
+                self._warnings[Warnings.STEP_TOO_LARGE],
+                "with the warning step_too_large: the verdict is the fixed-step scheme's, and the "
+                "equations themselves end elsewhere. To study the equations, lower dt (--dt) or "
+                "use --method auto.",
+            ),
+        ]
+        return [f"{_points(int(count))} {text}" for count, text in counted if count]
+
+    def _advice(self, limit: Limit) -> str:
+        def raised(key: str) -> str:
+            value = self._study.solver.get(key)
+            flag = "--" + key.replace("_", "-")
+            return f"{key} ({flag})" + (f" from {value:,.10g}" if value else "")
+
+        return {
+            Limit.NONE: "no verdict had enough evidence, as happens right at a bifurcation. "
+            "A larger max_steps (--max-steps) may help.",
+            Limit.MAX_STEPS: "the steps ran out, as they do close to a bifurcation. "
+            f"Raise {raised('max_steps')}.",
+            Limit.T_MAX: f"the time ran out. Raise {raised('t_max')}.",
+            Limit.STEP_SIZE: "the step shrank to nothing, as at a pole or a discontinuity of the "
+            "equations. Check for a denominator that reaches zero, or loosen rtol (--rtol).",
+            Limit.STILL_CHANGING: "the equations never stopped changing with t. If they repeat, "
+            f"set forcing_period in the study; if they settle late, raise {raised('t_max')}.",
+        }[limit]
+
+    def _negative(self) -> str:
+        if self._study.solver.get("method", "auto") != "auto":
+            return "a population crossed zero. Lower dt (--dt) or use --method auto."
+        return (
+            "a population crossed zero. Check its equation, or list the true populations "
+            "under `populations` in the study."
+        )
