@@ -100,3 +100,9 @@ work_options = together(
         "--progress/--no-progress", default=None, help="Show progress on standard error, or not."
     ),
 )
+
+
+def take_work(settings: dict[str, Any]) -> dict[str, Any]:
+    """Take out the flags that say where to compute, and leave those that say what."""
+    names = ("workers", "chunk_size", "progress", "scheduler", "slurm")
+    return {name: settings.pop(name) for name in names}

@@ -1,0 +1,40 @@
+"""The files that `sweep run` and `sweep trajectory` write."""
+
+import os
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from sweep._cli import tell
+from sweep._errors import InputError
+from sweep._files import unused_name
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def figure_beside(output: Path) -> Path:
+    return output.with_suffix(".png")
+
+
+def default_output(study: str, ending: str = "") -> Path:
+    """A free name in this folder. It stays the same until a run finishes, so that run resumes."""
+    stem = re.sub(r"[^\w.-]+", "_", Path(study.removesuffix(".parts")).stem).lstrip(".-")[:50]
+    return unused_name(
+        f"{stem or 'sweep'}{ending}.nc",
+        lambda name: os.path.lexists(name) or os.path.lexists(figure_beside(name)),
+    )
+
+
+def save_figure(output: Path, dataset: "xr.Dataset | None" = None) -> None:
+    """The result is safe by now, so a figure that cannot be drawn does not fail the run."""
+    from sweep import _plot
+    from sweep._result import open_result
+
+    try:
+        with open_result(output) if dataset is None else dataset as result:
+            _plot.save(result, figure_beside(output))
+    except InputError as error:
+        tell(f"No figure: {error}")
+    else:
+        tell(f"Wrote {figure_beside(output)}")

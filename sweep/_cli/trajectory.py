@@ -1,0 +1,74 @@
+"""`sweep trajectory`."""
+
+from typing import Any
+
+import click
+
+from sweep._cli import cluster, common, tell
+from sweep._cli.outputs import default_output, save_figure
+from sweep._errors import InputError
+from sweep._files import as_path, check_writable
+
+FIGURE_TIMES = 5001  # enough for a chaotic path to look smooth
+
+
+@click.command(epilog=common.VALUES_HELP)
+@common.study_arguments
+@click.option("--t-end", type=float, metavar="T", help="The last time, or steps of a map.")
+@click.option(
+    "--num",
+    type=common.COUNT,
+    metavar="N",
+    help="Evenly spaced times to keep.  [default: 1001; 5001 in a figure; every step of a map]",
+)
+@click.option(
+    "-o",
+    "--output",
+    metavar="OUT",
+    help="A .nc, .zarr or .csv file, or a .png, .pdf or .svg figure.  "
+    "[default: a free name like STUDY-trajectory.nc, and a figure beside it]",
+)
+@common.point_options
+@common.scheme_options
+@common.accuracy_options
+@common.work_options
+@cluster.options
+def command(
+    study: str,
+    assignments: tuple[str, ...],
+    t_end: float | None,
+    num: int | None,
+    output: str | None,
+    **settings: Any,
+) -> None:
+    """Integrate from t = 0 to --t-end, and save or draw the paths.
+
+    The study's own axes are ignored: there is one path for each combination of the values here.
+
+    \b
+      sweep trajectory lorenz --t-end 50 -o lorenz.png
+      sweep trajectory cannibalism x=1,4 y=1,8 --t-end 30 -o paths.csv
+    """
+    from sweep import _plot, _store
+    from sweep._axes import parse_assignments
+    from sweep._job import Job, checked_output
+    from sweep._trajectory import USUAL_TIMES, plan_paths
+
+    path = default_output(study, "-trajectory") if output is None else as_path(output)
+    is_figure = path.suffix.lower() in _plot.FORMATS
+    if not is_figure and path.suffix.lower() not in _store.FORMATS:
+        raise InputError(
+            f"{path}: the name of an output must end in .nc, .zarr or .csv for the numbers, or in "
+            ".png, .pdf or .svg for a figure."
+        )
+    job = Job(**common.take_work(settings))
+    usual = FIGURE_TIMES if is_figure else USUAL_TIMES
+    plan = plan_paths(job, study, parse_assignments(assignments), t_end, num, usual, **settings)
+    if is_figure:
+        check_writable(path)
+        _plot.save(job.dataset(plan, None), path)
+    else:
+        job.into_file(plan, checked_output(path))
+    tell(f"Wrote {path}")
+    if output is None:
+        save_figure(path)

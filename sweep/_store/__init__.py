@@ -1,0 +1,51 @@
+"""File formats. Each is a module here, chosen by the file's suffix.
+
+Every one has `write_dataset(dataset, path)`. Those that can be read again also have
+`write(layout, chunks, path)`, `attributes(path)` and `open_dataset(path)`.
+"""
+
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from sweep._errors import InputError
+
+FORMATS = {".nc": "netcdf", ".zarr": "zarr", ".csv": "csv"}
+
+# Names and attributes come from users, and must not turn their numbers into dates.
+UNDECODED: dict[str, Any] = {"decode_times": False, "decode_timedelta": False}
+
+
+def writer(path: Path) -> ModuleType:
+    suffix = path.suffix.lower()
+    if suffix not in FORMATS:
+        raise InputError(
+            f"{path}: the name of an output must end in .nc, .zarr or .csv, to tell its format. "
+            f"Try {path.stem or 'map'}.nc."
+        )
+    if suffix == ".zarr" and find_spec("zarr") is None:
+        raise InputError(
+            f"{path}: this needs zarr, which is not installed. In the folder of sweep's source, "
+            'run: python -m pip install ".[zarr]"'
+        )
+    return import_module(f"{__name__}.{FORMATS[suffix]}")
+
+
+def reader(path: Path) -> ModuleType:
+    if not path.exists():
+        raise InputError(f"{path}: there is no such result. Check the name and the folder.")
+    if path.suffix.lower() == ".csv":
+        raise InputError(
+            f"{path}: a CSV file holds neither the study nor the shape of its sweep. "
+            "Save the run as .nc or .zarr, and give that file."
+        )
+    return writer(path) if path.suffix.lower() == ".zarr" else import_module(f"{__name__}.netcdf")
+
+
+def unreadable(path: Path, cause: object) -> InputError:
+    return InputError(
+        f"{path}: cannot be read as a result: {str(cause).rstrip('.')}. "
+        "Give a .nc or .zarr file as sweep wrote it, or run the study again."
+    )

@@ -1,0 +1,113 @@
+"""`sweep.trajectory`: the states over time, at every point."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sweep._errors import InputError
+from sweep._files import PathLike
+from sweep._job import Job
+from sweep._model import Model
+from sweep._plan import Plan
+from sweep._run import earlier
+from sweep._study import Study, resolve
+from sweep._values import positive, whole
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+USUAL_TIMES = 1001
+MOST_TIMES = 10**8
+
+
+def trajectory(
+    study: Model | Study | PathLike,
+    over: Mapping[str, Any] | None = None,
+    *,
+    t_end: float | None = None,
+    num: int | None = None,
+    points: Any = None,
+    samples: int | None = None,
+    seed: int | None = None,
+    method: str | None = None,
+    dt: float | None = None,
+    max_steps: int | None = None,
+    rtol: float | None = None,
+    atol: float | None = None,
+    observe: str | Sequence[str] | None = None,
+    output: PathLike | None = None,
+    workers: int | None = None,
+    chunk_size: int | None = None,
+    scheduler: Any = None,
+    slurm: Mapping[str, Any] | bool | None = None,
+    progress: bool | None = None,
+) -> "xr.Dataset":
+    """Integrate from t = 0 to `t_end` at every point of `over`. The study's own axes are ignored.
+
+    Args:
+        t_end: The last time, or for a discrete model the number of steps. It is required, unless
+            `study` is a saved trajectory, which is then repeated.
+        num: How many evenly spaced times to keep, both ends included. By default 1001, or every
+            step of a discrete model.
+
+    The other arguments are those of `sweep.run`.
+
+    Returns:
+        A dataset with the variable `trajectory` over the axes, `t` and `state`. It is NaN from
+        the time at which a path blows up or its equations give NaN.
+    """
+    job = Job(
+        workers=workers, chunk_size=chunk_size, progress=progress, scheduler=scheduler, slurm=slurm
+    )
+    plan = plan_paths(
+        job,
+        study,
+        over,
+        t_end,
+        num,
+        points=points,
+        samples=samples,
+        seed=seed,
+        observe=observe,
+        method=method,
+        dt=dt,
+        max_steps=max_steps,
+        rtol=rtol,
+        atol=atol,
+    )
+    return job.dataset(plan, output)
+
+
+def plan_paths(
+    job: Job,
+    study: Model | Study | PathLike,
+    over: Mapping[str, Any] | None,
+    t_end: Any,
+    num: Any,
+    usual: int = USUAL_TIMES,
+    **settings: Any,
+) -> Plan:
+    stored = earlier(study)
+    repeated = stored.get("kind") == "trajectory"
+    resolved = resolve(study, over, keep_axes=repeated, **settings)
+    if repeated and t_end is None:
+        t_end, num = stored.get("t_end"), stored.get("num") if num is None else num
+    return job.plan(resolved, times=_times(t_end, num, usual, resolved.model.discrete))
+
+
+def _times(t_end: Any, num: Any, usual: int, discrete: bool) -> np.ndarray:
+    if t_end is None:
+        raise InputError("t_end: it is missing. Say how long to integrate, as with --t-end 100.")
+    end = positive(t_end, "t_end")
+    if discrete and not end.is_integer():
+        raise InputError(f"t_end: a discrete model takes whole steps, not {end}. Round it.")
+    if num is None:
+        num = end + 1 if discrete else usual
+    num = whole(num, "num", 2, MOST_TIMES)
+    if discrete and end % (num - 1):
+        raise InputError(
+            f"num: {num} evenly spaced times from 0 to {end:.0f} fall between the steps of a "
+            "discrete model. Leave num out to keep every step, or let num - 1 divide t_end."
+        )
+    return np.linspace(0, end, num)
