@@ -20,6 +20,7 @@ from sweep._labels.neighbours import Atlas
 from sweep._labels.signature import ATTRACTING, Verdicts, measure
 from sweep._labels.sites import sites_of
 from sweep_kernels.codes import Outcome
+from sweep_kernels.problem import Batch
 
 if TYPE_CHECKING:
     from sweep._axes import Grid
@@ -30,19 +31,24 @@ _WAITING = 2**16  # cells that may pile up before they are condensed
 
 
 def describe(
-    grid: Grid, start: int, verdicts: Verdicts
+    grid: Grid, start: int, verdicts: Verdicts, batch: Batch | None = None
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """Local labels for the points from `start` on, and what `join` needs to know of them."""
+    """Local labels for the points from `start` on, and what `join` needs to know of them.
+
+    `batch` holds those points, if the caller has them at hand.
+    """
     outcomes = verdicts["outcome"]
-    named = names.recognise(grid, start, verdicts)
-    local = np.where(named < 0, outcomes, named + len(Outcome))
-    count = len(Outcome) + len(names.given(grid))
-    used = np.bincount(local, minlength=count) > 0
+    local = names.recognise(grid, batch or grid.batch(start, start + len(outcomes)), verdicts)
+    local += len(Outcome)
+    np.copyto(local, outcomes, where=local < len(Outcome))
+    count = len(Outcome) + len(grid.study.model._parsed.equilibria)
+    used = np.zeros(count, bool)
+    used[local[0]] = used[local[1:][local[1:] != local[:-1]]] = True
     description = {"used": used}
     for outcome in ATTRACTING:
         if not used[outcome]:
             continue
-        chosen = np.flatnonzero(local == outcome)
+        chosen = np.flatnonzero(local == outcome.value)
         cells, ids = condense(_points(grid, start, verdicts, chosen, outcome), sites_of(grid).exact)
         local[chosen] = ids + count
         count += len(cells)

@@ -41,7 +41,7 @@ class Cells:
     def merge(self, ids: np.ndarray, count: int) -> Cells:
         first = least(self.point, ids)
         return Cells(
-            **{name: values[..., first] for name, values in self.arrays().items()}
+            **{name: values.take(first, axis=-1) for name, values in self.arrays().items()}
             | {
                 "low": extreme(np.minimum, self.low, ids, count),
                 "high": extreme(np.maximum, self.high, ids, count),
@@ -57,21 +57,21 @@ def concatenate(parts: Sequence[Cells]) -> Cells:
     return Cells(**{n: np.concatenate([getattr(p, n) for p in parts], axis=-1) for n in FIELDS})
 
 
-def _groups(cells: Cells) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The group of each cell by kind, site and family, and each group's noise and range."""
+def _groups(cells: Cells) -> tuple[np.ndarray, ...]:
+    """The group of each cell by kind, site and family, and its noise, lowest and range."""
     group, count = ranks([*cells.kind, cells.site, cells.family], len(cells))
     low = extreme(np.minimum, cells.low, group, count)
     high = extreme(np.maximum, cells.high, group, count)
-    return group, extreme(np.maximum, cells.noise, group, count), high - low
+    return group, extreme(np.maximum, cells.noise, group, count), low, high - low
 
 
 def condense(cells: Cells, exact: bool) -> tuple[Cells, np.ndarray]:
     """Fewer cells, and the one that each old cell fell into."""
-    group, noise, span = _groups(cells)
+    group, noise, low, span = _groups(cells)
     if exact:
         span[:, group[~cells.family]] = 0.0
     width = np.ldexp(0.5, np.frexp(np.maximum(noise, span / _CELLS_ACROSS))[1])
-    origin = np.floor(extreme(np.minimum, cells.low, group, span.shape[1]) / width)
+    origin = np.floor(low / width)
     steps = [
         np.floor(at / size[group]) - first[group]
         for at, size, first in zip(cells.at, width, origin, strict=True)
@@ -85,7 +85,7 @@ def patches(cells: Cells, exact: bool) -> tuple[Cells, np.ndarray]:
 
     Patches come sorted by kind and site.
     """
-    group, noise, span = _groups(cells)
+    group, noise, _, span = _groups(cells)
     gaps = (noise if exact else np.maximum(noise, _PATCH_GAP * span))[:, group]
     # A family's cells stay apart: two families can overlap in every single coordinate.
     alone = np.where(cells.family & exact, np.arange(len(cells)), 0)

@@ -11,34 +11,37 @@ def ranks(columns: Iterable[np.ndarray], size: int) -> tuple[np.ndarray, int]:
     """Number the distinct rows of integer columns in sorted order. Returns numbers and count."""
     key, span = np.zeros(size, np.int64), 1
     for column in columns if size else ():
-        column = column.astype(np.int64) - int(column.min())
-        width = int(column.max()) + 1
+        lowest = int(column.min())
+        if (width := int(column.max()) - lowest + 1) == 1:
+            continue
+        column = column.astype(np.int64)
+        column -= lowest
         if span * width >= 2**62:
             key, span = _compress(key, span)
             column, width = _compress(column, width)
-        if width > 1:
-            key, span = key * width + column, span * width
+        key *= width
+        key += column
+        span *= width
     return _compress(key, span)
 
 
 def _compress(key: np.ndarray, span: int) -> tuple[np.ndarray, int]:
-    if span > 8 * len(key):
+    if span > 16 * len(key):
         values, inverse = np.unique(key, return_inverse=True)
         return inverse, len(values)
     used = np.zeros(span, bool)
     used[key] = True
-    running = np.cumsum(used)
-    return running[key] - 1, int(running[-1])
+    values = np.flatnonzero(used)
+    position = np.empty(span, np.int64)
+    position[values] = np.arange(len(values))
+    return position[key], len(values)
 
 
 def extreme(which: np.ufunc, values: np.ndarray, ids: np.ndarray, count: int) -> np.ndarray:
     """`np.minimum` or `np.maximum` over the entries of each id, along the last axis."""
-    if values.ndim == 2:
-        rows = [extreme(which, row, ids, count) for row in values]
-        return np.array(rows, values.dtype).reshape(len(values), count)
-    result = np.zeros(count, values.dtype)
-    result[ids] = values
-    which.at(result, ids, values)
+    result = np.full((*values.shape[:-1], count), np.inf if which is np.minimum else -np.inf)
+    for row, entries in zip(np.atleast_2d(result), np.atleast_2d(values), strict=True):
+        which.at(row, ids, entries.astype(float, copy=False))
     return result
 
 

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from sweep._labels.signature import NEUTRAL_NOISE, Verdicts, flagged, unpack
 from sweep_kernels.codes import Outcome, Stability
-from sweep_kernels.expr import evaluate
-from sweep_kernels.problem import System
+from sweep_kernels.expr import ZERO, symbol
+from sweep_kernels.problem import Batch, System
+from sweep_kernels.source import NAMESPACE, function_source
 
 if TYPE_CHECKING:
     from sweep._axes import Grid
@@ -24,37 +26,64 @@ def given(grid: Grid) -> list[str]:
     return [re.sub(r"\s", "_", name) for name in grid.study.model._parsed.equilibria]
 
 
-def recognise(grid: Grid, start: int, verdicts: Verdicts) -> np.ndarray:
+def recognise(grid: Grid, batch: Batch, verdicts: Verdicts) -> np.ndarray:
     """For each point, the position of the user's formula that fits it best, or -1."""
-    system, size = grid.system, len(verdicts["outcome"])
-    found = np.full(size, -1, np.int32)
-    formulas = grid.study.model._parsed.equilibria
-    if not formulas:
+    system, found = grid.system, np.full(batch.size, -1, np.int32)
+    if not grid.study.model._parsed.equilibria:
         return found
-    batch = grid.batch(start, start + size)
-    values = dict(zip(system.parameters, batch.parameters, strict=True))
-    neutral = verdicts["stability"] == Stability.NEUTRAL
+    parameters = [np.float64(value) for value in batch.parameters]
+    neutral = verdicts["stability"] == Stability.NEUTRAL.value
     floor = np.where(neutral, NEUTRAL_NOISE, _FLOOR) if neutral.any() else _FLOOR
-    best = np.where(verdicts["outcome"] == Outcome.EQUILIBRIUM, 1.0, 0.0)
+    best = (verdicts["outcome"] == Outcome.EQUILIBRIUM.value).astype(float)
     with np.errstate(all="ignore"):
-        final, weight = {}, {}
+        finals, slacks = [], []
         for column, name in enumerate(system.states):
-            final[name] = np.ascontiguousarray(verdicts["final"][:, column])
-            scale = np.pi if name in system.angles else verdicts["scale"][:, column]
-            weight[name] = 1 / (_RELATIVE * np.abs(final[name]) + floor * scale + 1e-300)
-        for position, formula in enumerate(formulas.values()):
-            misfit = np.zeros(size)
-            for name, value in zip(formula, evaluate(list(formula.values()), values), strict=True):
-                error = final[name] - value
+            finals.append(verdicts["final"][:, column].copy())
+            slack = np.abs(finals[-1])
+            slack *= _RELATIVE
+            slack += floor * (np.pi if name in system.angles else verdicts["scale"][:, column])
+            slack += 1e-300
+            slacks.append(slack)
+        for position, (zeros, formulas) in enumerate(_compiled(grid)):
+            if not all((np.abs(finals[column]) <= slacks[column]).any() for column in zeros):
+                continue
+            misfit: Any = None
+            values = formulas(0.0, parameters)
+            for name, value, final, slack in zip(
+                system.states, values, finals, slacks, strict=True
+            ):
+                error = final - value
                 if name in system.angles:
                     error = (error + np.pi) % (2 * np.pi) - np.pi
                 np.abs(error, out=error)
-                error *= weight[name]
-                np.maximum(misfit, error, out=misfit)
+                error /= slack
+                misfit = error if misfit is None else np.maximum(misfit, error, out=error)
             better = misfit < best  # false for NaN, where a formula does not apply
             np.copyto(found, position, where=better)
-            np.copyto(best, misfit, where=better)
+            np.fmin(best, misfit, out=best)
     return found
+
+
+_known: WeakKeyDictionary[Grid, list[tuple[list[int], Callable[..., Any]]]] = WeakKeyDictionary()
+
+
+def _compiled(grid: Grid) -> list[tuple[list[int], Callable[..., Any]]]:
+    """For each named equilibrium, the states that are zero, and a function that gives them all."""
+    if grid not in _known:
+        system, compiled = grid.system, []
+        inputs = {"parameters": [symbol(name) for name in system.parameters]}
+        for formulas in grid.study.model._parsed.equilibria.values():
+            rows = [formulas[name] for name in system.states]
+            namespace = dict(NAMESPACE)
+            exec(function_source("state", inputs, rows), namespace)
+            zeros = [
+                column
+                for column, name in enumerate(system.states)
+                if formulas[name] is ZERO and name not in system.angles
+            ]
+            compiled.append((zeros, namespace["state"]))
+        _known[grid] = compiled
+    return _known[grid]
 
 
 def stem(system: System, outcome: Outcome, kind: np.ndarray) -> str:

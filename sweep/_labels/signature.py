@@ -38,7 +38,9 @@ class Signature:
 
 def _rows(system: System, verdicts: Verdicts, name: str, chosen: np.ndarray) -> np.ndarray:
     values = verdicts[name]
-    return np.array([values[:, state][chosen] for state in range(len(system.states))])
+    if len(chosen) < len(values):
+        values = values.take(chosen, axis=0)
+    return values.T[: len(system.states)].copy()
 
 
 def flagged(system: System) -> tuple[list[str], list[str]]:
@@ -81,9 +83,9 @@ def _has_flat_direction(system: System, verdicts: Verdicts, chosen: np.ndarray) 
 def measure(system: System, verdicts: Verdicts, chosen: np.ndarray, outcome: Outcome) -> Signature:
     """The signatures of the points `chosen`, which all have this outcome."""
     angle = np.array([name in system.angles for name in system.states])
-    scale = np.nan_to_num(_rows(system, verdicts, "scale", chosen), posinf=0.0)
+    scale = _finite(_rows(system, verdicts, "scale", chosen))
     scale[angle] = np.pi
-    family = verdicts["stability"][chosen] == Stability.NEUTRAL
+    family = verdicts["stability"][chosen] == Stability.NEUTRAL.value
     if outcome == Outcome.HETEROCLINIC:
         at = noise = np.zeros((1, len(chosen)))
     elif outcome == Outcome.EQUILIBRIUM:
@@ -103,7 +105,12 @@ def measure(system: System, verdicts: Verdicts, chosen: np.ndarray, outcome: Out
     # A state that only ever holds rounding error has no scale of its own.
     noise = noise + (1e-15 * scale.max(axis=0) + 1e-300)
     kind = _kind(system, verdicts, chosen, outcome)
-    return Signature(kind=kind, family=family, at=np.nan_to_num(at), noise=np.nan_to_num(noise))
+    return Signature(kind=kind, family=family, at=_finite(at), noise=_finite(noise))
+
+
+def _finite(values: np.ndarray) -> np.ndarray:
+    known = np.isfinite(values)
+    return values if known.all() else np.where(known, values, 0.0)
 
 
 def _on_circle(values: np.ndarray, angle: np.ndarray) -> np.ndarray:
