@@ -16,7 +16,7 @@ from sympy.polys.groebnertools import groebner
 from sympy.polys.matrices import DomainMatrix
 
 from sweep._equilibria.polynomials import NoProof, Polynomial, Polynomials, rational, translate
-from sweep._equilibria.problem import Problem, Root
+from sweep._equilibria.problem import Problem, Root, linear_text
 from sweep._equilibria.rounding import vanishes, with_bounds
 
 _MOST_SOLUTIONS = 64  # complex ones, in one choice of factors
@@ -139,15 +139,6 @@ def _matrix(basis: Basis, size: int) -> tuple[np.ndarray, np.ndarray]:
     """Linear polynomials as the two sides of A x = b."""
     rows = [[float(p.coeff(x)) for x in p.ring.gens[:size]] for p in basis]
     return np.array(rows).reshape(-1, size), np.array([-float(p.const()) for p in basis])
-
-
-def linear_text(weights: np.ndarray, names: Sequence[str], total: float) -> str:
-    terms = [
-        f"{'-' if w < 0 else '+'} {'' if abs(w) == 1 else f'{abs(w):.10g}*'}{name}"
-        for w, name in zip(weights, names, strict=True)
-        if w
-    ]
-    return f"{' '.join(terms).removeprefix('+ ')} = {total + 0.0:.10g}"
 
 
 def _member(basis: Basis, system: Polynomials, problem: Problem) -> Root:

@@ -14,7 +14,7 @@ _ALL_FACES = 12  # states, up to which every set of them is tested for invarianc
 _WORK = 20_000  # starts times states squared, in the first round
 _MOST_WORK = 500_000
 _MOST_ROUNDS = 6
-_MOST_ON_A_FACE = 50
+_MOST_ON_A_FACE = 100
 _CONTINUUM = 6  # this many distinct singular roots on one face
 
 

@@ -1,6 +1,6 @@
 """The equations that an equilibrium solves, and what a search for their roots returns."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -35,3 +35,12 @@ class Search:
     complete: bool  # proved, for all real states
     reason: str  # how it was proved, or why it was not
     totals: np.ndarray  # rows of weights of conserved sums, held at their initial values
+
+
+def linear_text(weights: np.ndarray, names: Sequence[str], total: float) -> str:
+    terms = [
+        f"{'-' if w < 0 else '+'} {'' if abs(w) == 1 else f'{abs(w):.10g}*'}{name}"
+        for w, name in zip(weights, names, strict=True)
+        if w
+    ]
+    return f"{' '.join(terms).removeprefix('+ ')} = {total + 0.0:.10g}"
