@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, NullLocator
 
 from sweep._plot import style
+from sweep._plot.reading import BLOCK, gather
 
 FEW = 8  # values of an axis that each get a tick
 MOST_NAMED = 40  # rows of a table that are called by their labels
@@ -34,6 +35,10 @@ class Axis:
     @property
     def label(self) -> str:
         return label(self.name, self.role)
+
+    @property
+    def thinning(self) -> str:
+        return f"{len(self.picks):,} of {self.size:,} values of {self.label} are shown."
 
     def caption(self, cell: int) -> str:
         if self.names:
@@ -140,14 +145,16 @@ def evenly(size: int, most: int) -> np.ndarray:
 
 def axis_of(dataset: xr.Dataset, dim: str, most: int) -> Axis:
     size = dataset.sizes[dim]
-    attrs = dataset[dim].attrs if dim in dataset.coords else {}
-    role = attrs["role"] if attrs.get("role") in ("parameter", "initial", "dt") else "row"
-    if role == "row":
-        picks = evenly(size, most)
-        values, names = picks.astype(float), row_names(dataset, dim)
+    names = row_names(dataset, dim)
+    along = [coordinate for coordinate in inputs(dataset).values() if coordinate.dims == (dim,)]
+    if len(along) == 1 and not names:
+        attrs = along[0].attrs
+        picks, values = _rising(along[0], most)
     else:
-        picks, values = _rising(dataset[dim].values, most)
-        names = ()
+        attrs = {"role": "row"}
+        picks = evenly(size, most)
+        values = picks.astype(float)
+    role = attrs["role"]
     # Rounding the picks of a thinned axis moves each by up to half a step of the whole one.
     slack = 1e-6 if len(picks) == size else 1.0 / max(size / len(picks) - 1, 1.0) + 1e-6
     can_log = role != "row" and values[0] > 0
@@ -174,13 +181,11 @@ def axis_of(dataset: xr.Dataset, dim: str, most: int) -> Axis:
     )
 
 
-def _rising(values: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
-    if (values[1:] > values[:-1]).all():
-        picks = evenly(len(values), most)
-    else:
-        order = np.unique(values, return_index=True)[1]
-        picks = order[evenly(len(order), most)]
-    return picks, values[picks].astype(float)
+def _rising(coordinate: xr.DataArray, most: int) -> tuple[np.ndarray, np.ndarray]:
+    read = evenly(coordinate.size, BLOCK // 4)
+    values, order = np.unique(gather(coordinate, {str(coordinate.dims[0]): read}), True)
+    kept = evenly(len(order), most)
+    return read[order[kept]], values[kept].astype(float)
 
 
 def _even(values: np.ndarray, slack: float) -> bool:

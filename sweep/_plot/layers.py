@@ -13,9 +13,11 @@ from matplotlib.patches import Patch
 from sweep._plot import style
 from sweep._plot.reading import Picks, gather
 
+Hues = dict[tuple[str, str], str]  # the colour of each attractor and outcome
+
 FLAGS = ("attractor", "outcome", "stability", "warning")
 MOST_CATEGORIES = 18
-_OTHERS = "#d8c8a8"
+OTHERS = "#d8c8a8"
 _BLANK = "#ffffff"
 
 _OUTCOME_COLOURS = {
@@ -102,17 +104,27 @@ def warning_words(data: xr.DataArray, bits: int) -> list[str]:
     return [word for mask, word in meanings(data).items() if bits & mask]
 
 
-def categories(dataset: xr.Dataset, variable: str | None, picks: Picks) -> Categories:
-    """`variable` is one of FLAGS, or None for the attractor with whatever else tells most."""
+def has_outcome(dataset: xr.Dataset, picks: Picks, word: str) -> np.ndarray:
+    codes = [code for code, meaning in meanings(dataset["outcome"]).items() if meaning == word]
+    return np.isin(gather(dataset["outcome"], picks), codes)
+
+
+def categories(
+    dataset: xr.Dataset, variable: str | None, picks: Picks, hues: Hues | None = None
+) -> Categories:
+    """`variable` is one of FLAGS, or None for the attractor with whatever else tells most.
+
+    Calls that share `hues` give an attractor the same colour.
+    """
     outcome, outcomes = gather(dataset["outcome"], picks), meanings(dataset["outcome"])
     if variable == "outcome":
         found, codes, _ = _distinct(outcome)
         words = [outcomes.get(code, "undecided") for code in found]
-        colours = [_OUTCOME_COLOURS.get(word, _OTHERS) for word in words]
+        colours = [_OUTCOME_COLOURS.get(word, OTHERS) for word in words]
         return Categories(codes, [style.escape(word) for word in words], colours)
     if variable == "warning":
-        pending = [code for code, word in outcomes.items() if word == "pending"]
-        bits = np.where(np.isin(outcome, pending), 4, gather(dataset["warning"], picks) & 3)
+        pending = has_outcome(dataset, picks, "pending")
+        bits = np.where(pending, 4, gather(dataset["warning"], picks) & 3)
         found, codes, _ = _distinct(bits)
         names = [
             "pending" if b == 4 else ", ".join(warning_words(dataset["warning"], b)) or "no warning"
@@ -128,7 +140,7 @@ def categories(dataset: xr.Dataset, variable: str | None, picks: Picks) -> Categ
     found, codes, counts = _distinct(key)
     reached = [k for k in found if labels.get(k >> 8) not in style.FIXED]
     # A map of one colour says nothing, so a lone attractor is told apart into node and focus.
-    lone = variable is None and len(reached) == 1 and "stability" in dataset
+    lone = variable is None and hues is None and len(reached) == 1 and "stability" in dataset
     stabilities: dict[int, str] = {}
     if variable == "stability" or lone:
         stabilities = meanings(dataset["stability"])
@@ -141,7 +153,7 @@ def categories(dataset: xr.Dataset, variable: str | None, picks: Picks) -> Categ
         )
         for k in found
     ]
-    return _coloured(codes, kinds, counts)
+    return _coloured(codes, kinds, counts, {} if hues is None else hues)
 
 
 def _distinct(keys: np.ndarray) -> tuple[list[int], np.ndarray, np.ndarray]:
@@ -161,7 +173,7 @@ def label_colours(labels: list[str]) -> list[str]:
 
 
 def _coloured(
-    codes: np.ndarray, kinds: list[tuple[str, str, str]], counts: np.ndarray
+    codes: np.ndarray, kinds: list[tuple[str, str, str]], counts: np.ndarray, hues: Hues
 ) -> Categories:
     """Each attractor and outcome gets a hue, and its stability a tint of that."""
     fixed = [i for i, kind in enumerate(kinds) if kind[0] in style.FIXED]
@@ -169,19 +181,18 @@ def _coloured(
     shown = reached
     if len(reached) > MOST_CATEGORIES:
         shown = sorted(sorted(reached, key=lambda i: -counts[i])[: MOST_CATEGORIES - 1])
-    hues = list(dict.fromkeys(kinds[i][:2] for i in shown))
     names, colours = [], []
     for label, outcome, stability in (kinds[i] for i in shown):
         said = ("", "none", "stable", "equilibrium", *label.replace("+", "_").split("_"))
         extra = " ".join(word for word in (stability, outcome) if word not in said)
         names.append(style.escape(label, 72, 24) + (f" ({style.escape(extra)})" if extra else ""))
-        hue = style.colour(hues.index((label, outcome)))
+        hue = hues.setdefault((label, outcome), style.colour(len(hues)))
         colours.append(style.tint(hue, _STABILITY_TINTS.get(stability, 0.0)))
     places = np.full(len(kinds), len(shown), dtype=np.int32)
     places[shown] = np.arange(len(shown))
     if rest := {kinds[i][0] for i in set(reached) - set(shown)}:
         names.append(f"{len(rest):,} rarer attractors")
-        colours.append(_OTHERS)
+        colours.append(OTHERS)
     for i in fixed:
         if kinds[i][0] not in names[len(shown) :]:
             names.append(kinds[i][0])

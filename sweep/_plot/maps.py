@@ -56,9 +56,13 @@ class Layout:
     def picks(self) -> dict[str, np.ndarray]:
         return {axis.dim: axis.picks for axis in (*self.held, *self.across, *self.sides)}
 
+    def index(self, cell: tuple[int, ...]) -> dict[str, int]:
+        """Where in the result a panel lies, or with two more numbers a cell of its map."""
+        return {dim: int(at[i]) for (dim, at), i in zip(self.picks.items(), cell, strict=False)}
+
     def panels(self, page: Page, size: tuple[float, float]) -> list[tuple[Axes, tuple[int, ...]]]:
         """Each panel, with its index into an array that was read at `picks`."""
-        self._say_what_is_left_out(page)
+        self.say_what_is_left_out(page)
         shape = [len(axis.picks) for axis in self.across]
         count = int(np.prod(shape))
         cols = shape[1] if len(shape) == 2 else columns_for(count)
@@ -71,10 +75,10 @@ class Layout:
                 ax.set_title((", " if sum(map(len, captions)) < 28 else "\n").join(captions))
         return [(ax, (0,) * len(self.held) + cell) for ax, cell in zip(axes, cells, strict=True)]
 
-    def _say_what_is_left_out(self, page: Page) -> None:
+    def say_what_is_left_out(self, page: Page) -> None:
         for axis in (*self.sides, *self.across):
             if axis.thinned:
-                page.note(f"{len(axis.picks):,} of {axis.size:,} values of {axis.label} are shown.")
+                page.note(axis.thinning)
         if held := [axis.caption(0) for axis in self.held if axis.size > 1]:
             page.note(f"Shown at {', '.join(held)}.")
 
@@ -89,8 +93,11 @@ def longest(dataset: xr.Dataset, dims: list[str], count: int) -> list[str]:
     return [dim for dim in dims if dim in chosen]
 
 
-def arrange(dataset: xr.Dataset, dims: list[str], cells: int = MOST_CELLS) -> Layout:
-    sides = longest(dataset, dims, 2)
+def arrange(
+    dataset: xr.Dataset, dims: list[str], count: int = 2, cells: int = MOST_CELLS
+) -> Layout:
+    """The `count` longest dimensions go along the sides."""
+    sides = longest(dataset, dims, count)
     further = [dim for dim in dims if dim not in sides]
     across = longest(dataset, further, 2)
     most = MOST_PANELS if len(across) == 1 else MOST_ROWS

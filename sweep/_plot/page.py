@@ -26,6 +26,11 @@ class Page:
         """Whether everything must go into the caller's one panel."""
         return self._ax is not None
 
+    @property
+    def flat(self) -> bool | None:
+        """Whether the caller's panel has two dimensions rather than three. None without one."""
+        return None if self._ax is None else self._ax.name != "3d"
+
     def figure(self, size: tuple[float, float]) -> Figure:
         """An empty figure. Add to `axes` the panels that the legend belongs to."""
         if self.single:
@@ -71,6 +76,8 @@ class Page:
             figure = figure.figure
         notes = " ".join(self._notes)
         if self._ax is not None:
+            if title:
+                self._ax.set_title(style.escape(title, 160, 60))
             if notes:
                 self._ax.annotate(
                     textwrap.fill(notes, 70),

@@ -36,6 +36,7 @@ FIXED = {
 }
 INK = "#1a1a1a"
 FAINT = "#666666"
+LARGEST = 1e150  # beyond it, the arithmetic of laying out an axis overflows
 
 # TeX would read users' names as commands.
 _SAFE: dict[Any, Any] = {"text.usetex": False, "text.parse_math": True}
@@ -102,7 +103,7 @@ def legend(axes: Axes | Sequence[Axes], entries: Sequence[Entry]) -> None:
     if not entries:
         return
     panels = [axes] if isinstance(axes, Axes) else list(axes)
-    handles = [handle for handle, _ in entries]
+    handles: list[Any] = [handle for handle, _ in entries]
     # Older matplotlib drops an entry whose text starts with an underscore.
     texts = [" " + text if text.startswith("_") else text for _, text in entries]
     options: dict[str, Any] = {"frameon": False, "handlelength": 1.6, "handleheight": 1.0}

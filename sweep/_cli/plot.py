@@ -1,0 +1,66 @@
+"""`sweep plot`: draw a saved result or an unfinished run."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from sweep import _plot
+from sweep._cli.common import split_names
+from sweep._files import unused_name
+
+
+@click.command("plot")
+@click.argument("result")
+@click.argument("assignments", nargs=-1, metavar="[NAME=VALUES]...")
+@click.option(
+    "-o", "--output", metavar="FIGURE", help="A .png, .pdf or .svg file.  [default: beside RESULT]"
+)
+@click.option(
+    "--variable",
+    metavar="NAME",
+    help="Of a sweep: outcome, stability, period, lyapunov or any other variable, a state, or "
+    "shares. Of trajectories: series or phase.",
+)
+@click.option(
+    "--states", multiple=True, callback=split_names, metavar="NAME,...", help="The states to show."
+)
+@click.option(
+    "--condition",
+    multiple=True,
+    metavar="INEQUALITY",
+    help='Draw where a condition such as "a > 2*b" starts to hold. May be repeated.',
+)
+@click.option("--claims", is_flag=True, help="Draw the conditions that the study claims.")
+@click.option("--title", metavar="TEXT", help='Replaces the study\'s title. Give "" for none.')
+def command(result: str, assignments: tuple[str, ...], output: str | None, **choices: Any) -> None:
+    """Draw a saved result, or a run that is not finished yet.
+
+    \b
+    RESULT is a .nc or .zarr file. NAME=VALUES draws a part of it:
+      a=0.6        the nearest value of the axis a
+      a=0.4,0.6    the nearest to each
+      e=2:3        the values in a range; t=50:100 for trajectories
+
+    \b
+    Examples:
+      sweep plot map.nc -o map.pdf
+      sweep plot map.nc --variable period
+      sweep plot map.nc a=0.6 --states x
+    """
+    if output is not None:
+        _plot.check_path(output)
+    from sweep._plot.selection import select
+    from sweep._result import open_result
+    from sweep._text import printable
+
+    with open_result(result) as dataset:
+        path = output or unused_name(_beside(Path(result).expanduser()))
+        _plot.save(select(dataset, assignments), path, **choices)
+    click.echo(f"Saved {printable(path)}")
+
+
+def _beside(result: Path) -> Path:
+    if not result.name:
+        result = result.resolve()
+    return result.with_name(result.name.removesuffix(".parts")).with_suffix(".png")

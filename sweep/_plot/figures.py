@@ -1,0 +1,102 @@
+"""Chooses the figure for a dataset."""
+
+import os
+from collections.abc import Callable, Sequence
+from importlib import import_module
+from typing import Any
+
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from sweep._errors import InputError
+from sweep._plot import style
+from sweep._plot.choices import check_states
+from sweep._plot.page import Page
+from sweep._result import check_format, open_result, study_of
+from sweep._text import quoted
+
+_NEEDS = {"sweep": ("outcome", "attractor"), "trajectory": ("trajectory",)}
+
+
+def kind_of(dataset: Any) -> str:
+    if not isinstance(dataset, xr.Dataset):
+        hint = "Give a dataset that sweep returned, or the path of a saved one."
+        if isinstance(dataset, xr.DataArray):
+            hint = f"Give the whole dataset, and variable={quoted(dataset.name)}."
+        raise InputError(f"dataset: a {type(dataset).__name__} cannot be drawn. {hint}")
+    if not dataset.attrs and {"share", "multistable"} <= set(dataset.data_vars):
+        return "shares"
+    where = dataset.encoding.get("source", "dataset")
+    check_format(dataset.attrs, where)
+    kind = dataset.attrs["kind"]
+    if kind not in ("sweep", "trajectory", "equilibria", "diagram"):
+        raise InputError(f"{where}: its kind {quoted(kind)} is unknown. Install a newer version.")
+    for name in _NEEDS.get(kind, ()):
+        if name not in dataset:
+            raise InputError(f"{where}: a figure needs its variable {name!r}. Keep that in it.")
+        if kind == "sweep" and (
+            dataset[name].dtype.kind not in "iu" or "flag_meanings" not in dataset[name].attrs
+        ):
+            raise InputError(
+                f"{where}: {name!r} has lost its flags, as happens with where() or interp(). "
+                "Select points with sel() or isel()."
+            )
+        if not dataset[name].size:
+            raise InputError(f"{where}: it has no points. Select a range that holds some.")
+    return kind
+
+
+def draw(
+    dataset: Any,
+    make: Callable[..., Figure],
+    ax: Axes | None,
+    *,
+    variable: str | None = None,
+    states: str | Sequence[str] | None = None,
+    condition: str | Sequence[str] | None = None,
+    claims: bool = False,
+    title: str | None = None,
+) -> Figure:
+    if isinstance(dataset, str | os.PathLike):
+        with open_result(dataset) as opened:
+            choices: dict[str, Any] = {"condition": condition, "claims": claims, "title": title}
+            return draw(opened, make, ax, variable=variable, states=states, **choices)
+    kind = kind_of(dataset)
+    if ax is not None and not isinstance(ax, Axes):
+        raise InputError(f"ax: a {type(ax).__name__} is no panel. Give one matplotlib Axes.")
+    if variable is not None and not isinstance(variable, str):
+        raise InputError(
+            f"variable: give a name such as 'period', not a {type(variable).__name__}."
+        )
+    if (condition or claims) and kind != "sweep":
+        raise InputError("condition: only a sweep can be compared with one. Leave it out.")
+    if variable is not None and kind not in _NEEDS:
+        raise InputError("variable: this kind of result has one figure only. Leave it out.")
+    if "state" in dataset.coords and "state" not in dataset.dims:
+        dataset = _with_state(dataset)
+    names = check_states(dataset, states)
+    page = Page(make, ax)
+    with style.paper(own_figure=ax is None):
+        if kind == "sweep":
+            from sweep._plot import conditions, sweeps
+
+            borders = conditions.read(dataset, condition, claims)
+            page.legend(sweeps.draw(dataset, page, variable, names, borders))
+        elif kind == "trajectory":
+            import_module("sweep._plot.trajectories").draw(dataset, page, variable, names)
+        else:
+            import_module(f"sweep._plot.{kind}").draw(dataset, page, names)
+        if title is None:
+            title = "" if page.single or kind == "shares" else study_of(dataset).title
+        return page.finish(title)
+
+
+def _with_state(dataset: xr.Dataset) -> xr.Dataset:
+    """Gives back the dimension that sel(state="x") took away."""
+    from sweep._result.variables import VARIABLES
+
+    state = dataset["state"].item()
+    dataset = dataset.drop_vars("state")
+    names = [n for n in dataset.data_vars if n in VARIABLES and "state" in VARIABLES[str(n)].dims]
+    return dataset.assign({n: dataset[n].expand_dims(state=[state], axis=-1) for n in names})
