@@ -4,12 +4,15 @@ import json
 import os
 import pkgutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from distributed import Client
+import distributed.comm
+from distributed import Client, Security
 from distributed.comm.addressing import get_address_host_port, parse_address
+from distributed.deploy import Cluster
+from distributed.utils import LoopRunner
 
 from sweep._errors import InputError
 from sweep._version import __version__
@@ -32,35 +35,50 @@ def connect(scheduler: Any) -> Iterator[Client]:
             )
         yield scheduler
         return
-    address = _address(scheduler)
-    try:
-        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, TypeError, ValueError, RuntimeError) as error:
-        cause = str(error.__cause__ or error).strip().split("\n")[0].rpartition(">: ")[2]
-        raise InputError(
-            f"scheduler: no dask scheduler answered at {address} ({cause or 'timed out'}). Check "
-            "that it is running and the address is the one it printed. For tls://, dask's "
-            "configuration must name the keys."
-        ) from None
+    if not isinstance(scheduler, Cluster):
+        scheduler = _address(scheduler)
+        _greet(scheduler)
+    client = Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
     try:
         yield client
     finally:
         close(client)
 
 
+def _greet(address: str) -> None:
+    """A Client would wait for ever at a port that accepts and says nothing, like a dashboard's."""
+
+    async def shake_hands() -> None:
+        keys = Security().get_connection_args("client")
+        comm = await distributed.comm.connect(address, CONNECT_SECONDS, **keys)
+        try:
+            await comm.write({"op": "identity"})
+            if (await comm.read())["type"] != "Scheduler":
+                raise ConnectionError("that is a worker")
+        finally:
+            comm.abort()
+
+    try:
+        LoopRunner().run_sync(shake_hands, callback_timeout=CONNECT_SECONDS + 1)
+    except Exception as error:  # whatever listens there may answer anything
+        cause = str(error.__cause__ or error).strip().split("\n")[0].rpartition(">: ")[2]
+        raise InputError(
+            f"scheduler: no dask scheduler answered at {address} ({cause or 'timed out'}). Check "
+            "that it is running and the address is the one it printed. For tls://, dask's "
+            "configuration must name the keys."
+        ) from None
+
+
 def close(closable: Any) -> None:
     """Close a Client or a cluster, without letting a dead peer delay Ctrl-C."""
-    try:
+    with suppress(OSError):
         closable.close(timeout=CLOSE_SECONDS)
-    except OSError:
-        return
 
 
 def _address(scheduler: Any) -> str:
-    given = getattr(scheduler, "scheduler_address", scheduler)
-    text = os.fspath(given) if isinstance(given, str | os.PathLike) else ""
+    text = os.fspath(scheduler) if isinstance(scheduler, str | os.PathLike) else ""
     path = os.path.expanduser(text)
-    if isinstance(given, os.PathLike) or text.endswith(".json") or os.path.isfile(path):
+    if isinstance(scheduler, os.PathLike) or text.endswith(".json") or os.path.isfile(path):
         text = _read_scheduler_file(Path(path))
     try:
         valid = bool(parse_address(text)) and 0 < get_address_host_port(text)[1] < 2**16

@@ -123,17 +123,33 @@ class _Job(SLURMJob):
         except OSError:
             return f"Job {self.job_id} left no log: can the nodes see {self.folder.parent}?"
         tail = "".join(f"\n  {printable(line[:200])}" for line in lines[-8:])
-        return f"The log of job {self.job_id} ends:{tail}"
+        return f"The log of job {self.job_id} " + (f"ends:{tail}" if tail else "is empty.")
+
+
+class _Cluster(SLURMCluster):
+    job_cls = _Job
+
+    def _new_worker_name(self, worker_number: int) -> str:
+        return f"job-{token()}"  # dask would give a new job the name of the one it replaces
+
+
+def _security(folder: Path) -> Security:
+    """The user's keys from dask's configuration, or else new ones that last for this run."""
+    if (own := Security(require_encryption=True)).tls_ca_file:
+        return own
+    security = Security.temporary()
+    # dask-jobqueue can write these files, but it expands any $ in the folder's name.
+    for key in ("tls_ca_file", "tls_worker_cert", "tls_worker_key"):
+        (folder / key).touch(0o600)
+        (folder / key).write_text(getattr(security, key))
+        setattr(security, key, str(folder / key))
+    return security
 
 
 def _start(request: Request, name: str, folder: Path) -> SLURMCluster:
-    security = Security()
-    if not security.tls_ca_file:  # else the user has keys in dask's configuration
-        security = Security.temporary()
     minutes, seconds = divmod(request.walltime, 60)
     try:
-        return SLURMCluster(
-            job_cls=_Job,
+        return _Cluster(
             job_name=name,
             folder=folder,
             ledger=[],
@@ -145,8 +161,7 @@ def _start(request: Request, name: str, folder: Path) -> SLURMCluster:
             processes=1,  # one compile a job; the kernels release the GIL
             nanny=False,  # a restarted worker would count its lifetime from zero
             python=configured("python") or shlex.quote(sys.executable),
-            security=security,
-            shared_temp_directory=str(folder),
+            security=_security(folder),
             silence_logs=logging.CRITICAL,
             scheduler_options={
                 "dashboard_address": LOOPBACK,

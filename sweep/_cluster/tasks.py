@@ -1,4 +1,4 @@
-"""One dask task for each chunk. Results come back over the network, and the driver saves them."""
+"""Chunks as dask tasks. Results come back over the network, and the driver saves them."""
 
 import asyncio
 import logging
@@ -12,15 +12,20 @@ from functools import lru_cache
 from queue import Empty, SimpleQueue
 from time import monotonic
 from typing import Any
+from uuid import uuid4
 
 from distributed import Client, Future, KilledWorker, get_worker
 from distributed.core import Status
 
 from sweep._cluster.connection import check_scheduler, check_version, check_workers
 from sweep._errors import InputError
-from sweep._files import token
 from sweep._version import __version__
 from sweep_kernels.problem import Stop, Stopped
+
+# A task costs the driver milliseconds, and so may a chunk: a task takes many, up to these limits.
+MOST_CHUNKS = 256
+TASK_SECONDS = 1.0
+TASK_BYTES = 2**24
 
 TASKS_PER_THREAD = 4
 LEAST_TASKS = 32  # a backlog, without which an adaptive cluster would never grow
@@ -29,7 +34,7 @@ INLINE_BYTES = 100_000  # a larger plan, as with a table of points, goes to each
 TRIES = 3  # dask gives each try to four workers
 POLL_SECONDS = 0.25
 SURVEY_SECONDS = 1.0
-PATIENCE_SECONDS = 5.0
+PATIENCE_SECONDS = 10.0
 
 logger = logging.getLogger("sweep.cluster")
 
@@ -50,29 +55,28 @@ def execute(
                     tend(tasks.left)
                 tasks.survey()
             tasks.submit()
-            if result := tasks.receive():
-                save(*result)
+            for index, part in tasks.receive().items():
+                save(index, part)
     finally:
         tasks.cancel()
 
 
 class _Tasks:
+    """Tasks are known by their dask keys."""
+
     def __init__(self, client: Client, plan: Any, indices: Iterable[int]) -> None:
         self.client = client
         self.waiting = deque(indices)
-        self.submitted: dict[int, Future] = {}
-        self.computed: deque[int] = deque()
-        self.fetching: dict[int, Any] = {}
-        self.events: SimpleQueue[int] = SimpleQueue()  # a chunk was computed, or fetched
+        self.left = len(self.waiting)
+        self.submitted: dict[str, tuple[Future, list[int]]] = {}
+        self.computed: deque[str] = deque()
+        self.fetching: dict[str, Any] = {}
+        self.events: SimpleQueue[str] = SimpleQueue()  # a task was computed, or fetched
         self.failures: Counter[int] = Counter()
         self.plan: Any = pickle.dumps(plan)
         self.workers: dict[str, int] | None = None
         self.surveyed = -SURVEY_SECONDS
         self.complain_at = monotonic() + PATIENCE_SECONDS
-
-    @property
-    def left(self) -> int:
-        return len(self.waiting) + len(self.submitted)
 
     def survey(self) -> None:
         """Count the threads, and check the workers that have joined."""
@@ -98,58 +102,62 @@ class _Tasks:
             raise _lost()
         if isinstance(self.plan, bytes) and len(self.plan) > INLINE_BYTES:
             # A task's result, unlike scattered data, is made again when its workers die.
-            self.plan = self.client.submit(bytes, self.plan, key=f"sweep_plan-{token()}")
+            self.plan = self.client.submit(bytes, self.plan, key=f"sweep_plan-{uuid4().hex}")
         room = max(TASKS_PER_THREAD * sum((self.workers or {}).values()), LEAST_TASKS)
         while self.waiting and len(self.submitted) < room:
-            index = self.waiting.popleft()
-            key = f"sweep-{token()}{index:020x}"  # dask groups keys that end in 32 hex digits
-            future = self.client.submit(compute, __version__, self.plan, index, key=key)
-            future.add_done_callback(lambda _, index=index: self.events.put(index))
-            self.submitted[index] = future
+            # Tasks shrink towards the end, so that all threads finish together.
+            count = min(max(len(self.waiting) // room, 1), MOST_CHUNKS)
+            indices = [self.waiting.popleft() for _ in range(count)]
+            key = f"sweep-{uuid4().hex}"
+            future = self.client.submit(compute, __version__, self.plan, indices, key=key)
+            future.add_done_callback(lambda done: self.events.put(done.key))
+            self.submitted[key] = future, indices
 
-    def receive(self) -> tuple[int, Any] | None:
-        """A chunk and its part, if one arrives soon."""
+    def receive(self) -> dict[int, Any]:
+        """The parts of one task, if it arrives soon."""
         while self.computed and len(self.fetching) < FETCHES:
             self._fetch(self.computed.popleft())
         try:
-            index = self.events.get(timeout=POLL_SECONDS)
+            key = self.events.get(timeout=POLL_SECONDS)
         except Empty:
-            return None
-        if index not in self.fetching:
-            self.computed.append(index)
-            return None
-        self.submitted.pop(index).release()
+            return {}
+        if key not in self.fetching:
+            self.computed.append(key)
+            return {}
+        future, indices = self.submitted.pop(key)
+        future.release()
         try:
-            return index, self.fetching.pop(index).result()
+            parts = self.fetching.pop(key).result()
         except (KilledWorker, Stopped, CancelledError):
-            self._retry(index)
-            return None
+            self._count_failure(indices[0])
+            parts = {}
+        self.waiting.extendleft(index for index in reversed(indices) if index not in parts)
+        self.left -= len(parts)
+        return parts
 
-    def _fetch(self, index: int) -> None:
+    def _fetch(self, key: str) -> None:
         # Not `future.result()`: if its worker has just died, that blocks until there is another.
         async def result(future: Future) -> Any:
             return await future
 
         loop = self.client.loop.asyncio_loop
-        fetch = asyncio.run_coroutine_threadsafe(result(self.submitted[index]), loop)
-        self.fetching[index] = fetch
-        fetch.add_done_callback(lambda _: self.events.put(index))
+        self.fetching[key] = asyncio.run_coroutine_threadsafe(result(self.submitted[key][0]), loop)
+        self.fetching[key].add_done_callback(lambda _: self.events.put(key))
 
-    def _retry(self, index: int) -> None:
-        self.survey()
+    def _count_failure(self, index: int) -> None:
+        self.survey()  # the cause may be a lost scheduler, or a worker without the package
         self.failures[index] += 1
         if self.failures[index] >= TRIES:
             raise InputError(
-                f"scheduler: the workers keep dying or stopping on chunk {index + 1}. If they "
+                f"scheduler: the workers keep dying or stopping near chunk {index + 1}. If they "
                 "run out of memory or time, give them more, or choose a smaller chunk_size."
             ) from None
-        self.waiting.append(index)
 
     def cancel(self) -> None:
         for fetch in self.fetching.values():
             fetch.cancel()
         # The scheduler cancels what no client wants, and releasing does not wait for an answer.
-        for future in [*self.submitted.values(), self.plan]:
+        for future in [*(future for future, _ in self.submitted.values()), self.plan]:
             if isinstance(future, Future):
                 future.release()
 
@@ -161,8 +169,11 @@ def _lost() -> InputError:
     )
 
 
-def compute(version: str, plan: bytes, index: int) -> Any:
-    """Run on a worker. Every version keeps this name and signature, so a mismatch is reported."""
+def compute(version: str, plan: bytes, indices: list[int]) -> dict[int, Any]:
+    """On a worker, compute the first few of these chunks. The driver hands out the rest again.
+
+    Every version keeps this name and signature, so that a mismatch can be reported.
+    """
     worker = get_worker()
     check_version(f"the dask worker {worker.address}", __version__, version)
     stop, finished = Stop(), threading.Event()
@@ -176,8 +187,14 @@ def compute(version: str, plan: bytes, index: int) -> Any:
 
     with suppress(RuntimeError):  # no thread can start while the worker's process exits
         threading.Thread(target=watch, name="sweep-watch", daemon=True).start()
+    parts, size, deadline = {}, 0, monotonic() + TASK_SECONDS
     try:
-        return _load(plan).compute(index, stop)
+        for index in indices:
+            parts[index] = _load(plan).compute(index, stop)
+            size += sum(array.nbytes for array in parts[index].values())
+            if size > TASK_BYTES or monotonic() > deadline:
+                break
+        return parts
     finally:
         finished.set()
 
