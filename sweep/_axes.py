@@ -40,6 +40,23 @@ class _Column:
     extremes: tuple[int, ...]  # where its lowest and highest values are, if known
 
 
+@dataclass(frozen=True, slots=True)
+class Coordinate:
+    """The values along a dimension, computed slice by slice."""
+
+    at: Callable[[np.ndarray], np.ndarray]
+    length: int
+
+    def __len__(self) -> int:
+        return self.length
+
+    def __getitem__(self, part: slice) -> np.ndarray:
+        return self.at(np.arange(*part.indices(self.length)))
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.asarray(self[:], dtype)
+
+
 def _listed(dimension: int, values: tuple[Any, ...]) -> _Column:
     if isinstance(values[0], str):
         return _Column(dimension, np.array(values, dtype=object).take, "linear", ())
@@ -125,10 +142,17 @@ class Grid:
     @cached_property
     def coords(self) -> dict[str, tuple[tuple[str, ...], np.ndarray, dict[str, str]]]:
         """Each coordinate as (dims, values, attrs), which xarray takes as it is."""
+        return {
+            name: (dims, lazy[:], attrs) for name, (dims, lazy, attrs) in self.lazy_coords.items()
+        }
+
+    @property
+    def lazy_coords(self) -> dict[str, tuple[tuple[str, ...], Coordinate, dict[str, str]]]:
+        """The same, for writing a coordinate that is too long to hold."""
         coords = {}
         for name, column in self._columns.items():
             attrs = {"name": name, "role": role(self.study.model, name), "scale": column.scale}
-            values = column.at(np.arange(self.shape[column.dimension]))
+            values = Coordinate(column.at, self.shape[column.dimension])
             coords[self._names[name]] = (self.dims[column.dimension],), values, attrs
         return coords
 

@@ -18,3 +18,7 @@ INTERVALS = 1_000  # sampled jointly
 AXIS_LENGTH = 10**9  # of a range, and of the samples
 LIST_LENGTH = 10**7  # values listed one by one
 POINTS = 10**15
+COLUMNS = 10_000  # of a table of points
+CELLS = 2 * 10**7
+BRANCHES = 200  # conditions met in one call of a traced function
+PATHS = 4_096  # ways through all of its branches

@@ -3,20 +3,19 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import copy, deepcopy
-from dataclasses import dataclass, replace
-from graphlib import CycleError, TopologicalSorter
+from dataclasses import replace
 from types import MappingProxyType
 from typing import Any
 
 from sweep import _limits, _values
 from sweep._errors import InputError
-from sweep._parser import mentions, number_text, parse
-from sweep._text import listed, quoted, same_name, suggestion
+from sweep._parsed import Formula, Parsed, parse_model, refuse_over
+from sweep._text import Declared, listed, quoted, same_name, suggestion
 from sweep._tokens import is_name
 from sweep._values import key
-from sweep_kernels.expr import TIME, Expr, number, substitute, symbol, uses_time, walk
+from sweep_kernels.expr import number
 
 #: The keywords of `Model`, in the order of a study file.
 MODEL_KEYS = (
@@ -31,23 +30,6 @@ MODEL_KEYS = (
     "equilibria",
 )
 _NO_ATTRACTOR = ("undecided", "undefined", "diverged", "pending")
-
-Formula = str | float
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Parsed:
-    """A model as expressions. Definitions are inlined: every symbol is a state or a parameter."""
-
-    states: tuple[str, ...]
-    parameters: tuple[str, ...]
-    values: dict[str, float]
-    rates: tuple[Expr, ...]
-    initial: dict[str, Expr]  # in the parameters, like the next two
-    equilibria: dict[str, dict[str, Expr]]
-    forcing_period: Expr | None
-    definitions: dict[str, Expr]
-    names: dict[str, Expr]  # every declared name, for `parse`
 
 
 class Model:
@@ -83,10 +65,11 @@ class Model:
         rates = _formulas(equations, "equations")
         named = _formulas(definitions, "definitions")
         values = _values.table(parameters, "parameters")
+        states = Declared(rates)
         names = _declare({"equations": rates, "parameters": values, "definitions": named})
         self._data: dict[str, Any] = {
             "discrete": _values.flag(discrete, "discrete"),
-            "angles": _states(() if angles is None else angles, "angles", rates),
+            "angles": _states(() if angles is None else angles, "angles", states),
             "populations": None,
             "forcing_period": None,
             "equations": rates,
@@ -94,16 +77,16 @@ class Model:
             "parameters": {
                 n: _values.real(v, key("parameters", n), names) for n, v in values.items()
             },
-            "initial": _per_state(initial, "initial", rates),
-            "equilibria": _labelled(equilibria, rates),
+            "initial": _per_state(initial, "initial", states),
+            "equilibria": _labelled(equilibria, states),
         }
         if populations is not None:
-            self._data["populations"] = _states(populations, "populations", rates)
+            self._data["populations"] = _states(populations, "populations", states)
             if both := set(self.angles) & set(self._data["populations"]):
                 raise InputError(f"populations: {min(both)} is an angle too. Remove it from one.")
         if forcing_period is not None:
             self._data["forcing_period"] = _formula(forcing_period, "forcing_period")
-        self._cache: Parsed | None = _parse(self._data)
+        self._cache: Parsed | None = parse_model(self._data)
 
     @classmethod
     def from_function(
@@ -120,7 +103,7 @@ class Model:
         """
         from sweep._function import trace
 
-        return cls(**trace(function, initial, parameters, keys))
+        return trace(function, initial, parameters, keys)
 
     @property
     def equations(self) -> Mapping[str, Formula]:
@@ -163,7 +146,7 @@ class Model:
     @property
     def _parsed(self) -> Parsed:
         if self._cache is None:
-            self._cache = _parse(self._data)
+            self._cache = parse_model(self._data)
         return self._cache
 
     def _to_dict(self) -> dict[str, Any]:
@@ -213,21 +196,16 @@ def _formulas(given: Any, where: str) -> dict[str, Formula]:
     return {n: _formula(v, key(where, n)) for n, v in _values.table(given, where).items()}
 
 
-def _refuse_over(count: int, limit: int, what: str) -> None:
-    if count > limit:
-        raise InputError(f"the model has {count:,} {what}, and the limit is {limit:,}. Reduce it.")
-
-
 def _declare(tables: Mapping[str, Mapping[str, Any]]) -> dict[str, str]:
     """The table that declares each name."""
     if not tables["equations"]:
         raise InputError('equations: there are none. Give each state\'s rate, as in x = "-k*x".')
-    _refuse_over(len(tables["equations"]), _limits.STATES, "states")
-    _refuse_over(sum(map(len, tables.values())), _limits.NAMES, "names")
+    refuse_over(len(tables["equations"]), _limits.STATES, "states")
+    refuse_over(sum(map(len, tables.values())), _limits.NAMES, "names")
     homes: dict[str, str] = {}
     for table, entries in tables.items():
         for name in entries:
-            check_name(name, table)
+            _check_name(name, table)
             if name in homes:
                 raise InputError(
                     f"{key(table, name)}: {name} is defined twice, here and under "
@@ -236,10 +214,10 @@ def _declare(tables: Mapping[str, Mapping[str, Any]]) -> dict[str, str]:
                     * (table == "parameters")
                 )
             homes[name] = table
-    return homes
+    return Declared(homes)
 
 
-def check_name(name: str, table: str) -> None:
+def _check_name(name: str, table: str) -> None:
     if len(name) > _limits.NAME_LENGTH:
         raise InputError(
             f"{key(table, name)}...: the name is longer than the limit of "
@@ -280,7 +258,7 @@ def _per_state(given: Any, where: str, states: Mapping[str, Any]) -> dict[str, F
 
 def _labelled(given: Any, states: Mapping[str, Any]) -> dict[str, dict[str, Formula]]:
     entries = _values.table(given, "equilibria")
-    _refuse_over(len(entries), _limits.EQUILIBRIA, "named equilibria")
+    refuse_over(len(entries), _limits.EQUILIBRIA, "named equilibria")
     taken = set(_NO_ATTRACTOR)
     for label in entries:
         where, word = key("equilibria", label), re.sub(r"\s", "_", label)
@@ -292,85 +270,3 @@ def _labelled(given: Any, states: Mapping[str, Any]) -> dict[str, dict[str, Form
             raise InputError(f"{where}: the label {word!r} has another meaning here. Rename it.")
         taken.add(word)
     return {k: _per_state(v, key("equilibria", k), states) for k, v in entries.items()}
-
-
-def _text(formula: Formula) -> str:
-    return formula if isinstance(formula, str) else number_text(formula)
-
-
-def _in_order(needs: Mapping[str, Iterable[str]], where: str) -> list[str]:
-    try:
-        return list(TopologicalSorter(needs).static_order())
-    except CycleError as error:
-        circle = error.args[1][::-1]
-        shown = circle if len(circle) <= 12 else [*circle[:10], "...", circle[-1]]
-        raise InputError(
-            f"{key(where, circle[0])}: the definition is circular: {' -> '.join(shown)}. "
-            "Write one of them without the others."
-        ) from None
-
-
-def _parse(data: Mapping[str, Any]) -> Parsed:
-    tables = [data["equations"], data["definitions"], data["initial"], *data["equilibria"].values()]
-    length = sum(len(_text(formula)) for table in tables for formula in table.values())
-    _refuse_over(length, _limits.MODEL_LENGTH, "characters in its expressions")
-    states, parameters = tuple(data["equations"]), tuple(data["parameters"])
-    names = {name: symbol(name) for name in (*states, *parameters, *data["definitions"])}
-
-    def read(table: Mapping[str, Formula], where: str) -> dict[str, Expr]:
-        return {n: parse(_text(formula), names, key(where, n)) for n, formula in table.items()}
-
-    texts = {name: _text(formula) for name, formula in data["definitions"].items()}
-    needs = {
-        name: [n for n in mentions(text, names, key("definitions", name)) if n in texts]
-        for name, text in texts.items()
-    }
-    for name in _in_order(needs, "definitions"):
-        names[name] = parse(texts[name], names, key("definitions", name))
-    rates = tuple(read(data["equations"], "equations").values())
-    _refuse_over(len(walk([*rates, *names.values()])), _limits.OPERATIONS, "operations")
-
-    initial = _in_parameters(read(data["initial"], "initial"), "initial", states, strict=True)
-    equilibria = {}
-    for label, formulas in data["equilibria"].items():
-        where = key("equilibria", label)
-        equilibria[label] = _in_parameters(read(formulas, where), where, states, strict=False)
-    period = None
-    if data["forcing_period"] is not None:
-        period = parse(_text(data["forcing_period"]), names, "forcing_period")
-        _in_parameters({"forcing_period": period}, "", states, strict=True)
-        if not uses_time(rates):
-            raise InputError("forcing_period: no equation depends on the time t. Remove the key.")
-    return Parsed(
-        states=states,
-        parameters=parameters,
-        values=dict(data["parameters"]),
-        rates=rates,
-        initial=initial,
-        equilibria=equilibria,
-        forcing_period=period,
-        definitions={name: names[name] for name in texts},
-        names=names,
-    )
-
-
-def _in_parameters(
-    formulas: dict[str, Expr], where: str, states: Sequence[str], strict: bool
-) -> dict[str, Expr]:
-    """The formulas in the parameters alone. Unless `strict`, one may use the others' states."""
-    variables = {symbol(state): state for state in states} | {TIME: "the time t"}
-    if variables.keys().isdisjoint(walk(formulas.values())):
-        return formulas
-    needs = {}
-    for name, expr in formulas.items():
-        used = [node for node in walk([expr]) if node in variables]
-        if wrong := [node for node in used if strict or node is TIME]:
-            raise InputError(
-                f"{key(where, name)}: this depends on {variables[wrong[0]]}. "
-                "Write it in numbers and parameters."
-            )
-        needs[name] = [node.name for node in used]
-    solved: dict[Expr, Expr] = {}
-    for name in _in_order(needs, where):
-        solved[symbol(name)] = substitute([formulas[name]], solved)[0]
-    return {name: solved[symbol(name)] for name in formulas}

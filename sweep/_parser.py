@@ -55,7 +55,12 @@ def parse(text: str, names: Names, where: str) -> Expr:
 
 def mentions(text: str, names: Collection[str], where: str) -> list[str]:
     """Those of `names` that occur in `text`."""
-    words = dict.fromkeys(token.text for token in tokenize(text, where) if token.kind == "name")
+    parser = _Parser(text, names, where)
+    words = dict.fromkeys(
+        token.text
+        for index, token in enumerate(parser.tokens)
+        if token.kind == "name" and not parser.is_function(index)
+    )
     return [name for word in words if (name := _declared(word, names))]
 
 
@@ -160,7 +165,8 @@ class _Parser:
         if word not in self.spellings:
             self.spellings[word] = _declared(word, self.names)
         if name := self.spellings[word]:
-            return self.names[name] if isinstance(self.names, Mapping) else symbol(name)
+            meaning = self.names[name] if isinstance(self.names, Mapping) else None
+            return meaning if isinstance(meaning, Expr) else symbol(name)
         if plain(word) in _BUILT_IN:
             return _BUILT_IN[plain(word)]
         raise self.fault(token, self.unknown(word, following))

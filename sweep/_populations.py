@@ -4,8 +4,9 @@ A probe is one point of the sweep with a random state and time. Signs that a for
 twenty-four orders of magnitude are a better guide than algebra, which most formulas defeat.
 """
 
-from collections.abc import Callable, Mapping
-from functools import partial
+from collections.abc import Iterable, Mapping, Sequence
+from functools import reduce
+from operator import or_
 from typing import Any
 
 import numpy as np
@@ -13,14 +14,17 @@ import numpy as np
 from sweep._errors import InputError
 from sweep._model import Model
 from sweep._sobol import random_bits
-from sweep_kernels.expr import OPERATIONS, TIME, Expr, evaluate, interpret, names_in
+from sweep_kernels.expr import OPERATIONS, TIME, Expr, evaluate, symbol, walk
 
 PROBES = 512
 _ROUNDING = 1e-12  # of the size of a formula's terms
 _NEAR_ZERO = 1e-250  # stands in where the rate at zero is 0/0 or 0*inf, as in x*log(x)
 _VANISHING = 1e-100
 
+_STACKED = 32
+
 Values = Mapping[str, np.ndarray]
+Rate = tuple[Any, Any]
 
 
 def _uniform(key: str) -> np.ndarray:
@@ -44,59 +48,113 @@ def _with_size(op: str, *args: tuple[Any, Any]) -> tuple[Any, Any]:
     return value, abs(value)
 
 
-_SIZED: dict[str, Callable[..., Any]] = {op: partial(_with_size, op) for op in OPERATIONS}
+def _rates(roots: Sequence[Expr], values: Values, t: np.ndarray) -> list[Rate]:
+    """Each root at every probe, and how large its rounding error may be."""
+    nodes = walk(roots)
+    # Results are dropped after their last use, since a large model's would fill the memory.
+    last_user = {arg: node for node in nodes for arg in node.args} | dict.fromkeys(roots)
+    known: dict[Expr, Rate] = {}
+    for node in nodes:
+        if node.args:
+            known[node] = _with_size(node.op, *(known[arg] for arg in node.args))
+            for arg in node.args:
+                if last_user[arg] is node:
+                    known.pop(arg, None)
+        else:
+            leaf = t if node is TIME else values[node.name] if node.name else np.float64(node.value)
+            known[node] = leaf, abs(leaf)
+    results = (known[root] for root in roots)
+    return [(v, np.where(np.isfinite(size), _ROUNDING * size, 0)) for v, size in results]
 
 
-def _rate(rate: Expr, values: Values, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A rate at every probe, and how large its rounding error may be."""
+def _differ(rate: Rate, other: np.ndarray) -> bool:
+    value, noise = rate
+    return bool(np.any((abs(value - other) > noise) | (np.isnan(value) != np.isnan(other))))
 
-    def leaf(node: Expr) -> tuple[Any, Any]:
-        value = t if node is TIME else values[node.name] if node.name else np.float64(node.value)
-        return value, abs(value)
 
-    value, size = interpret([rate], leaf, _SIZED)[0]
-    noise = np.where(np.isfinite(size), _ROUNDING * size, 0)
-    return np.broadcast_to(value, PROBES), noise
+def _scattered(model: Model, probes: Values) -> dict[str, np.ndarray]:
+    """The probes with positive states of every size in place of the starts."""
+    starts = {
+        s: np.abs(np.nan_to_num(probes[s], posinf=0, neginf=0)).max() for s in model.equations
+    }
+    fallback = max(starts.values()) or 1
+    return {**probes, **{s: _magnitudes(f"size {s}", v or fallback) for s, v in starts.items()}}
 
 
 class _Prober:
     def __init__(self, model: Model, probes: Values) -> None:
         self.discrete = model.discrete
         self.rates = dict(zip(model._parsed.states, model._parsed.rates, strict=True))
-        self.uses = {state: names_in([rate]) for state, rate in self.rates.items()}
         self.t = np.floor(_magnitudes("t", 30)) if model.discrete else _magnitudes("t", 30)
-        self.values = dict(probes)
-        starts = {s: np.abs(np.nan_to_num(probes[s], posinf=0, neginf=0)).max() for s in self.rates}
-        for state, start in starts.items():
-            self.values[state] = _magnitudes(f"size {state}", start or max(starts.values()) or 1)
+        self.values = _scattered(model, probes)
+        # For each rate, a bit for every state in it, and about how many operations it has.
+        bits = {symbol(state): 1 << index for index, state in enumerate(self.rates)}
+        self.bit = {node.name: bit for node, bit in bits.items()}
+        nodes = walk(self.rates.values())
+        sizes: dict[Expr, int] = {}
+        for node in nodes:
+            bits[node] = reduce(or_, (bits[arg] for arg in node.args), bits.get(node, 0))
+            sizes[node] = min(len(nodes), 1 + sum(sizes[arg] for arg in node.args))
+        self.uses = {state: bits[rate] for state, rate in self.rates.items()}
+        # Rates that share most of their work are evaluated together, on stacked probes.
+        shared = sum(sizes[rate] for rate in self.rates.values()) > 8 * len(nodes)
+        self.group = _STACKED if shared else 1
 
     def allow_negative(self, state: str) -> None:
         self.values[state] = self.values[state] * np.sign(_uniform(f"sign {state}") - 0.5)
 
-    def can_cross_zero(self, state: str) -> bool:
-        rate, noise = _rate(self.rates[state], self.values | {state: np.zeros(PROBES)}, self.t)
-        if (unknown := np.isnan(rate)).any():
-            near = self.values | {state: np.full(PROBES, _NEAR_ZERO)}
-            rate = np.where(unknown, _rate(self.rates[state], near, self.t)[0], rate)
-            noise = np.where(unknown, _VANISHING, noise)
-        if (rate < -noise).any():
-            return True
-        if self.discrete and (rate > noise).any():
+    def users(self, states: Iterable[str]) -> list[str]:
+        wanted = reduce(or_, (self.bit[state] for state in states), 0)
+        return [state for state, used in self.uses.items() if used & wanted]
+
+    def at(self, states: Sequence[str], values: Values) -> dict[str, Rate]:
+        rates = _rates([self.rates[state] for state in states], values, self.t)
+        return dict(zip(states, rates, strict=True))
+
+    def each_changed(
+        self, states: Sequence[str], factor: float, offset: float = 0.0
+    ) -> dict[str, Rate]:
+        """The rate of each state when that state alone is multiplied and shifted."""
+        found = {}
+        for first in range(0, len(states), self.group):
+            group = states[first : first + self.group]
+            values = dict(self.values)
+            for row, state in enumerate(group):
+                values[state] = np.tile(values[state], (len(group), 1))
+                values[state][row] = factor * self.values[state] + offset
+            for row, (state, rate) in enumerate(self.at(group, values).items()):
+                value, noise = (np.broadcast_to(x, (len(group), PROBES))[row].copy() for x in rate)
+                found[state] = value, noise
+        return found
+
+    def crossing_zero(self, states: Sequence[str]) -> list[str]:
+        at_zero = self.each_changed(states, 0.0)
+        unknown = [state for state, (rate, _) in at_zero.items() if np.isnan(rate).any()]
+        for state, (near, _) in self.each_changed(unknown, 0.0, _NEAR_ZERO).items():
+            rate, noise = at_zero[state]
+            gaps = np.isnan(rate)
+            at_zero[state] = np.where(gaps, near, rate), np.where(gaps, _VANISHING, noise)
+        if self.discrete:
             # A map can jump over zero, as 1 - a*x^2 does. Only where zero is absorbing, as in
             # the logistic map, is such a jump the model's fault and not its meaning.
-            rate, noise = _rate(self.rates[state], self.values, self.t)
-            return bool((rate < -noise).any())
-        return False
+            leaving = [state for state, (rate, noise) in at_zero.items() if (rate > noise).any()]
+            anywhere = self.at(leaving, self.values)
+        else:
+            anywhere = {}
+        rates = (*at_zero.items(), *anywhere.items())
+        return list({state: None for state, (rate, noise) in rates if np.any(rate < -noise)})
 
-    def is_mirrored(self, state: str) -> bool:
-        """Whether flipping the sign of `state` alone is a symmetry of the equations."""
-        flipped = self.values | {state: -self.values[state]}
-        for other in (state, *(s for s in self.rates if s != state and state in self.uses[s])):
-            rate, noise = _rate(self.rates[other], self.values, self.t)
-            image = _rate(self.rates[other], flipped, self.t)[0] * (-1 if other == state else 1)
-            if ((abs(rate - image) > noise) | (np.isnan(rate) != np.isnan(image))).any():
-                return False
-        return True
+    def mirrored(self, states: Sequence[str]) -> list[str]:
+        """The states for which a flip of their sign alone is a symmetry of the equations."""
+        plain = self.at(list(self.rates), self.values)
+        found = []
+        for state, (image, _) in self.each_changed(states, -1.0).items():
+            if not _differ(plain[state], -image):
+                others = [other for other in self.users([state]) if other != state]
+                images = self.at(others, self.values | {state: -self.values[state]})
+                if not any(_differ(plain[other], images[other][0]) for other in others):
+                    found.append(state)
+        return found
 
 
 def find_populations(model: Model, probes: Values) -> frozenset[str]:
@@ -111,20 +169,23 @@ def find_populations(model: Model, probes: Values) -> frozenset[str]:
             if state in model.populations:
                 raise InputError(
                     f"populations: {state} starts at {np.nanmin(probes[state]):g}, but a "
-                    f"population cannot be negative. Change the start, or remove {state} from the list."
+                    f"population cannot be negative. Change the start, or unlist {state}."
                 )
         return frozenset(model.populations)
+    out = [state for state in model.equations if state in (*negative, *model.angles)]
+    if not (kept := [state for state in model.equations if state not in out]):
+        return frozenset()
     prober = _Prober(model, probes)
     with np.errstate(all="ignore"):
-        out = {s for s in prober.rates if s in (*negative, *model.angles) or prober.is_mirrored(s)}
-        kept = unchecked = set(prober.rates) - out
+        out += prober.mirrored(kept)
+        suspects = set(kept)
         while True:
             for state in out:
                 prober.allow_negative(state)
-            if not (out := {state for state in unchecked if prober.can_cross_zero(state)}):
+            kept = [state for state in kept if state not in out]
+            if not (out := prober.crossing_zero([state for state in kept if state in suspects])):
                 return frozenset(kept)
-            kept = kept - out
-            unchecked = {state for state in kept if prober.uses[state] & out}
+            suspects = set(prober.users(out))
 
 
 def check_forcing(model: Model, probes: Values) -> None:
@@ -139,4 +200,22 @@ def check_forcing(model: Model, probes: Values) -> None:
     if model.discrete and (period != np.round(period))[usable].any():
         raise InputError(
             "forcing_period: a discrete model needs a whole number of steps. Give one."
+        )
+    t = period * (1000 + 1000 * _uniform("t"))  # late, so that a switch may have passed
+    t = np.floor(t) if model.discrete else t
+    values = _scattered(model, probes)
+    now, later, between = (
+        np.array([np.broadcast_to(r, PROBES) for r in evaluate(parsed.rates, values, time)])
+        for time in (t, t + period, t + (1 if model.discrete else 0.382 * period))
+    )
+    with np.errstate(all="ignore"):
+        change, swing = abs(later - now), abs(between - now)
+        # The slack lets a rounded period such as 6.283 pass.
+        differs = (change > 0.02 * swing + 1e-6 * abs(now)).any(axis=0)
+        varies = (np.maximum(change, swing) > 1e-6 * abs(now)).any(axis=0)
+    if (differs & usable).sum() > 0.1 * (varies & usable).sum():
+        first = int((differs & usable).argmax())
+        raise InputError(
+            f"forcing_period: the equations do not repeat after a time of {period[first]:g}. "
+            'Give the period as a formula, such as "2*pi/w" for cos(w*t), or remove the key.'
         )

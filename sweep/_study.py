@@ -41,7 +41,7 @@ class Study:
     seed: int = 0
     observe: Sequence[str] = ()
     runs: Any = field(default_factory=dict)
-    claims: Any = field(default_factory=dict)
+    claims: Any = field(default_factory=list)
 
     def __post_init__(self) -> None:
         if not isinstance(self.model, Model):
@@ -54,8 +54,8 @@ class Study:
             "solver": _solver(self.solver, "solver"),
             "seed": _values.whole(self.seed, "seed", 0, 2**63 - 1),
             "observe": _observed(self.model, self.observe),
-            "runs": _plain(self.runs, "runs"),
-            "claims": _plain(self.claims, "claims"),
+            "runs": _plain(self.runs, "runs") or {},
+            "claims": _plain(self.claims, "claims") or [],
         }
         if self.samples is not None:
             checked["samples"] = _values.whole(self.samples, "samples", 1, _limits.AXIS_LENGTH)

@@ -7,6 +7,8 @@ import re
 import stat
 import unicodedata
 from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
 
 from sweep import _limits
 from sweep._errors import InputError
@@ -128,15 +130,28 @@ def plain(name: str) -> str:
     return name if name.isascii() else unicodedata.normalize("NFKC", name).translate(_SPELLED)
 
 
+class Declared(dict[str, Any]):
+    """A table whose names no longer change, so that their spellings can be indexed once."""
+
+    @cached_property
+    def spellings(self) -> dict[str, str | None]:
+        return _spellings(self)
+
+
+def _spellings(names: Iterable[str]) -> dict[str, str | None]:
+    found: dict[str, str | None] = {}
+    for name in names:
+        found[plain(name)] = None if plain(name) in found else name
+    return found
+
+
 def same_name(name: object, known: Iterable[str]) -> str | None:
     """The one known name that is `name`, exactly or else in another spelling."""
     if not isinstance(name, str):
         return None
     if name in known:
         return name
-    wanted = plain(name)
-    matches = [other for other in known if plain(other) == wanted]
-    return matches[0] if len(matches) == 1 else None
+    return (known.spellings if isinstance(known, Declared) else _spellings(known)).get(plain(name))
 
 
 def nearest(name: object, known: Iterable[str], cutoff: float = 0.6) -> str | None:

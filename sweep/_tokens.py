@@ -22,7 +22,7 @@ _SIGNS = (
     | dict.fromkeys("÷∕⁄", "/")
     | {"≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">=", "≠": "!=", "**": "^", "ˆ": "^", "＋": "+"}
 )
-_RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻", "0123456789+-")
+RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻", "0123456789+-")
 _LOWERED = "₀₁₂₃₄₅₆₇₈₉"
 _DIGITS = "[0-9]+(?:_[0-9]+)*"
 _PATTERN = re.compile(
@@ -86,7 +86,7 @@ def tokenize(text: str, where: str) -> list[Token]:
             elif match.lastgroup == "raised":
                 tokens += (
                     Token("sign", "^", start),
-                    Token("number", found.translate(_RAISED), start),
+                    Token("number", found.translate(RAISED), start),
                 )
         elif is_name(text[start]):
             end = start + 1

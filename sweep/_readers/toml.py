@@ -27,6 +27,12 @@ _PIECES = re.compile(
     r"""|(?P<word>[^\s\u200b\ufeff=,\[\]{}"'#“„‘]++)""",
     re.DOTALL,
 )
+# tomllib's time and memory grow with the square of the number of dots in a key.
+_DEEP_KEY = re.compile(
+    r"""(?m)(?:^|[\[{,])(?:[ \t]*+"""
+    r"""(?:[\w-]++|"(?:\\.|[^"\\\n]){0,999}+"|'[^'\n]{0,999}+')[ \t]*+\.)"""
+    + f"{{{_limits.TABLE_NESTING}}}"
+)
 _NUMBER = re.compile(r"([-+]?)([0-9]*)(\.[0-9]*)?([eE][-+]?[0-9]+)?")
 
 
@@ -35,9 +41,7 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
 
 
 def loads(text: str, where: str) -> dict[str, Any]:
-    if re.search(
-        rf"(?m)^[^\n=#.]*+(?:\.[^\n=#.]*+){{{5 * _limits.TABLE_NESTING}}}[^\n=#]*+=", text
-    ):
+    if _DEEP_KEY.search(text):
         raise InputError(f"{where}: a key is nested deeper than the limit. Check the file.")
     try:
         try:
