@@ -60,7 +60,7 @@ class Stop:
     """Set from any thread, it makes the kernels that hold it raise `Stopped` at once."""
 
     def __init__(self) -> None:
-        self.flag = np.zeros(1, dtype=np.int64)
+        self.flag = np.zeros(1)
 
     def set(self) -> None:
         self.flag[0] = 1

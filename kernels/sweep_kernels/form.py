@@ -1,0 +1,132 @@
+"""A system in the form that is compiled, and what follows from the shape of its equations."""
+
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from sweep_kernels.expr import (
+    ONE,
+    TIME,
+    ZERO,
+    Expr,
+    apply,
+    evaluate,
+    number,
+    substitute,
+    symbol,
+    walk,
+)
+from sweep_kernels.problem import System
+
+
+def depending_on(roots: Sequence[Expr], leaves: Sequence[Expr]) -> set[Expr]:
+    found = set(leaves)
+    for node in walk(roots):
+        if any(arg in found for arg in node.args):
+            found.add(node)
+    return found
+
+
+def per_capita(rate: Expr, state: Expr) -> Expr | None:
+    """The g in `rate = state * g`, if the equation is written so that there is one."""
+    over: dict[Expr, Expr] = {state: ONE, ZERO: ZERO}
+    for node in walk([rate]):
+        op, args = node.op, node.args
+        if not any(arg in over for arg in args):
+            continue
+        a, b = args[0], args[-1]
+        if op in ("add", "sub", "neg") and a in over and b in over:
+            over[node] = apply(op, *(over[arg] for arg in args))
+        elif op in ("mul", "div") and a in over:
+            over[node] = apply(op, over[a], b)
+        elif op == "mul":
+            over[node] = a * over[b]
+        elif op == "pow" and b.op == "number" and b.value >= 1:
+            over[node] = over[a] * a ** (b.value - 1)
+        elif op == "if" and args[1] in over and b in over:
+            over[node] = apply("if", a, over[args[1]], over[b])
+    g = over.get(rate)
+    if g is None:
+        return None
+    # With a pole of g at zero, as in x/abs(x), the state can reach zero after all.
+    poles = [
+        node.args[op == "div"]
+        for node in walk([g])
+        if (op := node.op) == "div" or (op == "pow" and node.args[1].value < 0)
+    ]
+    return None if ZERO in substitute(poles, {state: ZERO}) else g
+
+
+def magnitudes(roots: Sequence[Expr]) -> list[Expr]:
+    """The size of the terms that cancel in each root, to which its rounding error is relative."""
+    size: dict[Expr, Expr] = {}
+    for node in walk(roots):
+        parts = [size[arg] for arg in node.args]
+        if node.op in ("add", "sub"):
+            size[node] = parts[0] + parts[1]
+        elif node.op == "mul":
+            size[node] = parts[0] * parts[1]
+        elif node.op == "div":
+            size[node] = parts[0] / apply("abs", node.args[1])
+        elif node.op == "neg":
+            size[node] = parts[0]
+        elif node.op == "if":
+            size[node] = apply("if", node.args[0], *parts[1:])
+        else:
+            size[node] = apply("abs", node)
+    return [size[root] for root in roots]
+
+
+class Form:
+    """The equations in numbered states and constants, so that names and values never recompile.
+
+    A constant is a largest subexpression of parameters alone. It is evaluated once for a point.
+    """
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.n = len(system.states)
+        self.states = [symbol(f"state {i}") for i in range(self.n)]
+        self.angles = [name in system.angles for name in system.states]
+        named = [symbol(name) for name in system.states]
+        roots = [*system.rates, *system.observed]
+        varying = depending_on(roots, [*named, TIME])
+        used = [arg for node in walk(roots) if node in varying for arg in node.args]
+        fixed = [x for x in (*used, *roots) if x not in varying and x.op != "number"]
+        self.constants = {x: symbol(f"constant {k}") for k, x in enumerate(dict.fromkeys(fixed))}
+        renamed = substitute(roots, self.constants | dict(zip(named, self.states, strict=True)))
+        self.rates, self.observed = renamed[: self.n], renamed[self.n :]
+        self.per_capita = [
+            None if angle or rate is ZERO else per_capita(rate, state)
+            for rate, state, angle in zip(self.rates, self.states, self.angles, strict=True)
+        ]
+
+    def logarithmic(self, method: str) -> list[bool]:
+        """Which states are integrated as logarithms, so that no trough is too deep for a float."""
+        return [method == "auto" and g is not None for g in self.per_capita]
+
+    @cached_property
+    def conservation_laws(self) -> int:
+        """How many weighted sums of the states never change, whatever the parameters."""
+        random = np.random.default_rng(0)
+        system, draws = self.system, 4 * self.n + 16
+        values = {name: random.uniform(0.5, 1.5) for name in system.parameters}
+        states = {name: np.exp(random.normal(0, 1.5, draws)) for name in system.states}
+        changes = [
+            rate - (symbol(name) if system.discrete else number(0))
+            for name, rate in zip(system.states, system.rates, strict=True)
+        ]
+        times = np.exp(random.normal(0, 5, draws))
+        table = np.array(np.broadcast_arrays(times, *evaluate(changes, values | states, times))[1:])
+        table = table[:, np.isfinite(table).all(axis=0)]
+        if table.shape[1] <= self.n:
+            return 0
+        for axis in (1, 0):
+            table = table / np.maximum(np.abs(table).max(axis=axis, keepdims=True), 1e-300)
+        return self.n - int(np.linalg.matrix_rank(table, tol=1e-12))
+
+
+@lru_cache(maxsize=32)
+def form_of(system: System) -> Form:
+    return Form(system)

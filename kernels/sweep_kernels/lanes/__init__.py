@@ -1,0 +1,1 @@
+"""The code that depends on the model: Python traced once into SIMD instructions."""

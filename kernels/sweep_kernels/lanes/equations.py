@@ -1,0 +1,146 @@
+"""The model's right-hand side and its derivatives, in the steppers' coordinates."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property, partial
+from typing import Any
+
+from sweep_kernels import layout as at
+from sweep_kernels.calculus import directional, jacobian
+from sweep_kernels.expr import ONE, TIME, ZERO, Expr, apply, substitute, symbol, uses_time, walk
+from sweep_kernels.form import magnitudes
+from sweep_kernels.lanes import maths
+from sweep_kernels.lanes.builder import Builder, Lanes, Rows, larger, smaller
+from sweep_kernels.lanes.routine import Routine
+from sweep_kernels.timing import next_break
+from sweep_kernels.variant import Variant
+
+
+class Equations:
+    """The arrays `z` and `k` hold the coordinates, or their rates, followed by the tangents'."""
+
+    def __init__(self, code: Builder, variant: Variant) -> None:
+        form = variant.form
+        self.code, self.variant, self.n, self.states = code, variant, form.n, form.states
+        self.size = self.n * (1 + variant.tangents)
+        self.logarithmic = form.logarithmic(variant.method)
+        self.angles = form.angles
+        self.ambient = {c: variant.constants + k for k, c in enumerate(form.constants.values())}
+        pairs = zip(form.rates, form.per_capita, self.logarithmic, strict=True)
+        self.slopes = [g if g and log else rate for rate, g, log in pairs]
+        if variant.method == "auto":
+            self.slopes = self._guarded(self.slopes)
+        self.timed = uses_time(self.slopes)
+        self.next_break = next_break(self.slopes, self.states)
+        self.x = code.temporary(self.n)
+
+    def vector(self, vector: int) -> Rows:
+        return self.code.block.after(self.variant.row(vector))
+
+    def _given(self, vector: int, state: int) -> Expr:
+        name = symbol(f"given {vector} {state}")
+        self.ambient[name] = self.variant.row(vector, state)
+        return name
+
+    def _symbols(self, name: str) -> list[Expr]:
+        return [symbol(f"{name} {i}") for i in range(self.n)]
+
+    def _guarded(self, slopes: list[Expr]) -> list[Expr]:
+        """A population that overshoots zero within a step counts as zero under a root."""
+        plain = {x: i for i, x in enumerate(self.states) if not self.logarithmic[i]}
+        guards = {}
+        for node in walk(slopes):
+            whole = node.op == "pow" and node.args[1].op == "number" and node.args[1].value % 1 == 0
+            if node.op in ("sqrt", "pow") and node.args[0] in plain and not whole:
+                x = node.args[0]
+                safe = apply("if", self._given(at.POPULATION, plain[x]), apply("max", x, 0), x)
+                guards[node] = apply(node.op, safe, *node.args[1:])
+        return substitute(slopes, guards)
+
+    def routine(self, inputs: Sequence[Sequence[Expr]], *outputs: Any, **own: Any) -> Routine:
+        groups = [g if isinstance(g, Mapping) else dict(enumerate(g)) for g in outputs]
+        return Routine(self.code, self.ambient, inputs, groups, maths.OPERATIONS | own)
+
+    def _along(self, roots: Sequence[Expr], change: Sequence[Expr]) -> list[Expr]:
+        moves = zip(self.states, change, self.logarithmic, strict=True)
+        return directional(roots, {x: x * d if log else d for x, d, log in moves})
+
+    @cached_property
+    def to_states(self) -> Routine:
+        """(t, y, x)"""
+        y = self._symbols("y")
+        x = [
+            self._given(at.BASE, i)
+            * apply("exp", apply("min", apply("max", y[i], self._given(at.BOTTOM, i)), 705))
+            if log
+            else y[i]
+            for i, log in enumerate(self.logarithmic)
+        ]
+        # Settling only has to come near an equilibrium, which Newton's method then polishes.
+        exp = partial(maths.bounded_exp, terms=7 if self.variant.role == "settle" else 10)
+        return self.routine([y], x, exp=exp, min=smaller, max=larger)
+
+    @cached_property
+    def _tangent_slopes(self) -> list[Expr]:
+        v = self._symbols("v")
+        slopes = self._along(self.slopes, v)
+        if self.variant.role == "spectrum":  # the exponent of an absent species is its growth rate
+            for i in filter(self.logarithmic.__getitem__, range(self.n)):
+                slopes[i] = apply("if", self._given(at.BASE, i), slopes[i], self.slopes[i] * v[i])
+        return slopes
+
+    @cached_property
+    def _rates(self) -> Routine:
+        if self.variant.tangents:
+            return self.routine(
+                [self.states, self._symbols("v")], self.slopes, self._tangent_slopes
+            )
+        return self.routine([self.states], self.slopes)
+
+    def rates(self, t: Lanes, z: Rows, k: Rows) -> None:
+        self.to_states(t, z, self.x)
+        if not self.variant.tangents:
+            self._rates(t, self.x, k)
+        for j in self.code.each(self.variant.tangents + 1, 1, unroll=self.n <= 4):
+            self._rates(t, self.x, z.after(j * self.n), k, k.after(j * self.n))
+
+    def entries(self, rows: Sequence[Sequence[Expr]]) -> dict[int, Expr]:
+        """The entries of a matrix that are not always zero, by position."""
+        flat = (entry for row in rows for entry in row)
+        return {position: entry for position, entry in enumerate(flat) if entry is not ZERO}
+
+    def linearise(self, t: Lanes, target: Rows) -> None:
+        """The Jacobian, at the state last given to `rates`."""
+        for entry in self.code.each(self.n**2):
+            target[entry] = 0.0
+        factors = [x if log else ONE for x, log in zip(self.states, self.logarithmic, strict=True)]
+        rows = [
+            [entry * factor for entry, factor in zip(row, factors, strict=True)]
+            for row in jacobian(self.slopes, self.states)
+        ]
+        self.routine([self.states], self.entries(rows))(t, self.x, target)
+
+    @cached_property
+    def drift(self) -> Routine:
+        """(t, x, out): the change of the rates with time."""
+        return self.routine([self.states], directional(self.slopes, {TIME: ONE}))
+
+    @cached_property
+    def curvature(self) -> Routine:
+        """(t, x, v, step, time, out): the change of a tangent's rates over a step and a time."""
+        step, time = self._symbols("step"), symbol("duration")
+        moved = self._along(self._tangent_slopes, step)
+        aged = directional(self._tangent_slopes, {TIME: time})
+        changes = [a + b for a, b in zip(moved, aged, strict=True)]
+        return self.routine([self.states, self._symbols("v"), step, [time]], changes)
+
+    def noise(self, t: Lanes, target: Rows) -> None:
+        """The rounding error of each plain state's rate, at the state last given to `rates`."""
+        sizes = enumerate(magnitudes(self.slopes))
+        errors = {i: 2e-15 * size for i, size in sizes if not self.logarithmic[i]}
+        self.routine([self.states], errors)(t, self.x, target)
+
+    def value(self, expression: Expr, t: Lanes) -> Lanes:
+        """An expression of the time and the constants."""
+        cell = self.code.temporary()
+        self.routine([], [expression])(t, cell)
+        return cell[0]

@@ -1,0 +1,163 @@
+"""Newton's method from the state of every lane at once, to find the equilibrium it is close to.
+
+A root that is found comes with the Jacobian there, and with the Jacobian at a corner of the box
+that the state moves in. The driver judges from the two whether the linearisation rules.
+"""
+
+import math
+
+from sweep_kernels import layout as at
+from sweep_kernels.calculus import jacobian
+from sweep_kernels.form import magnitudes
+from sweep_kernels.lanes import maths
+from sweep_kernels.lanes.builder import Lanes, larger, smaller, where
+from sweep_kernels.lanes.equations import Equations
+from sweep_kernels.lanes.linear import Solver
+
+NEAR = 1e-3  # the state must be this close to the root, relative to its size
+_ITERATIONS = 14
+
+
+class Probe:
+    def __init__(self, equations: Equations) -> None:
+        self.equations, self.code, self.n = equations, equations.code, equations.n
+        self.me, self.vec = self.code.block, equations.vector
+        self.form, self.discrete = equations.variant.form, equations.variant.method == "discrete"
+        self.x, self.root, self.scale = map(self.vec, (at.X, at.ROOT, at.SCALE))
+        self.matrix = self.me.after(equations.variant.jacobians)
+        self.solver = Solver(self.code, self.n)
+        self.f, self.size, self.speed, self.first, self.point = (
+            self.code.temporary(self.n) for _ in range(5)
+        )
+
+    def trace(self) -> None:
+        code, me, n = self.code, self.me, self.n
+        due = (me[at.STEPS] >= me[at.PROBE_AT]) | (me[at.T] >= me[at.STOP])
+        ready = (me[at.POINT] >= 0.0) & (me[at.T] >= me[at.QUIET]) & me[at.FORCING].equals(0.0)
+        wanted = due & ready
+        me[at.FOUND] = 0.0
+        with code.if_any(wanted):
+            # The work grows with n^3, so large systems are probed less often.
+            pause = larger(me[at.STEPS] * (1 / 8 if n <= 8 else 1 / 3), float(n))
+            me.put(at.PROBE_AT, me[at.STEPS] + pause, wanted)
+            me.put(at.SINGULAR, 0.0, wanted)
+            self._search(wanted)
+
+    def _search(self, wanted: Lanes) -> None:
+        code, me, n, form = self.code, self.me, self.n, self.form
+        active = code.temporary()
+        entries = self.equations.entries(jacobian(form.rates, form.states))
+        evaluate = self.equations.routine(
+            [form.states], form.rates, magnitudes(form.rates), entries
+        )
+        slopes = self.equations.routine([form.states], entries)
+        for i in code.each(n):
+            self.root[i] = self.first[i] = self.x[i]
+        active[0] = where(wanted, 1.0, 0.0)
+        for iteration in code.loop(_ITERATIONS):
+            count = iteration.lanes()
+            evaluate(me[at.FAR], self.root, self.f, self.size, self.matrix)
+            self._residual(count)
+            solved, finite = self._solved()
+            going = active[0] > 0.0
+            me.put(at.FOUND, 1.0, going & solved)
+            me.put(at.SINGULAR, 1.0, going & ~finite)
+            going = going & ~solved
+            code.leave_unless_any(going)
+            self.solver.factor(self._shift(), self.matrix)
+            self.solver.solve(self.f)
+            active[0] = where(self._move(count, going), 1.0, 0.0)
+        found = (me[at.FOUND] > 0.0) & self._near()
+        me[at.FOUND] = where(found, 1.0, 0.0)
+        with code.if_any(found):
+            self._corner()
+            slopes(me[at.FAR], self.point, self.matrix.after(n * n))
+
+    def _residual(self, count: Lanes) -> None:
+        for i, angle in enumerate(self.form.angles):
+            if self.discrete:
+                change = self.f[i] - self.root[i]
+                self.f[i] = maths.wrapped(change) if angle else change
+                self.size[i] = self.size[i] + abs(self.root[i])
+            self.speed.put(i, self.f[i], count.equals(0.0))
+
+    def _solved(self) -> tuple[Lanes, Lanes]:
+        """Whether every rate is zero but for rounding, and whether all is finite."""
+        code, n = self.code, self.n
+        bound, unsolved, total = code.temporary(), code.temporary(), code.temporary()
+        unsolved[0] = total[0] = 0.0
+        for i in self.solver.span():
+            bound[0] = self.size[i]
+            for j in self.solver.span():
+                bound[0] = bound[0] + abs(self.matrix[i * n + j] * self.root[j])
+            unsolved.put(0, 1.0, ~(abs(self.f[i]) <= 1e-15 * bound[0]))
+            total[0] = total[0] + bound[0]
+        finite = total[0] < math.inf
+        return unsolved[0].equals(0.0) & finite, finite
+
+    def _shift(self) -> Lanes:
+        """Each iteration is an implicit Euler step far longer than the time so far.
+
+        That converges like Newton's method, yet keeps conserved totals and does not slide along
+        a line of equilibria.
+        """
+        fastest = self.code.temporary()
+        fastest[0] = 0.0
+        for i in self.solver.span():
+            fastest[0] = larger(fastest[0], abs(self.matrix[i * self.n + i]))
+        pace = 1.0 / self.me[at.T]
+        shift = larger(1e-5 * pace, smaller(1e-10 * fastest[0], 0.1 * pace))
+        return larger(shift, 1e-14) + 1.0 if self.discrete else shift
+
+    def _move(self, count: Lanes, going: Lanes) -> Lanes:
+        """Take the step in `f`, and return the lanes that are still near their state."""
+        moved = []
+        for i, g in enumerate(self.form.per_capita):
+            x, old = self.x[i], self.root[i]
+            new = old + self.f[i]
+            # A root on a face is only approached, so try zero itself.
+            if g:
+                vanishes = (where(x < 0.0, -new, new) < 1e-2 * abs(x)) | x.equals(0.0)
+            else:
+                trying = (count >= 1.0) & (count < 6.0) & old.differs(0.0)
+                vanishes = trying & (abs(new) < 1e-12 * self.scale[i])
+                vanishes = vanishes | (
+                    (self.vec(at.POPULATION)[i] > 0.0) & (x >= 0.0) & (new < 0.0)
+                )
+            frozen = x.equals(self.vec(at.START)[i]) & self.speed[i].equals(0.0)
+            new = where(frozen, x, where(vanishes, 0.0, new))
+            going = going & (abs(new - x) <= 2 * NEAR * self.scale[i])
+            moved.append(new)
+        for i, new in enumerate(moved):
+            self.root.put(i, new, going)
+            self.first.put(i, new, going & count.equals(0.0))
+        return going
+
+    def _near(self) -> Lanes:
+        """Whether the state is close to the root, and the first step went most of the way."""
+        near = self.code.lift(1, "i1")
+        distance = miss = self.code.lift(0.0)
+        for i, angle in enumerate(self.form.angles):
+            root, scale = self.root[i], self.scale[i]
+            size = (
+                scale if angle else where(root.equals(0.0), scale, larger(abs(root), 1e-6 * scale))
+            )
+            gap = abs(self.x[i] - root)
+            near = near & (gap <= NEAR * size)
+            inverse = 1.0 / size
+            distance = larger(distance, gap * inverse)
+            miss = larger(miss, abs(self.first[i] - root) * inverse)
+        return near & (miss <= 0.25 * distance + 1e-11)
+
+    def _corner(self) -> None:
+        """A point as far from the root, in each state, as the state gets while it spirals in."""
+        n, matrix, square = self.n, self.matrix, self.code.temporary()
+        square[0] = 0.0
+        for i in self.solver.span():
+            for j in self.solver.span(i):
+                square[0] = larger(square[0], abs(matrix[i * n + j] * matrix[j * n + i]))
+        pace = larger(square[0].call("sqrt"), 1.0 if self.discrete else 1e-300)
+        for k in self.code.each(n):
+            gap = self.x[k] - self.root[k]
+            reach = larger(abs(gap), abs(self.speed[k]) / pace)
+            self.point[k] = self.root[k] + reach.call("copysign", gap)

@@ -1,0 +1,125 @@
+"""One step of each scheme, from the block's coordinates and tangents to `new`.
+
+The tangents go through the same scheme, so they are the exact derivative of the step taken.
+"""
+
+from collections.abc import Callable, Sequence
+
+from sweep_kernels import layout as at
+from sweep_kernels import tableaus
+from sweep_kernels.lanes.builder import Index, Lanes, Rows
+from sweep_kernels.lanes.equations import Equations
+from sweep_kernels.lanes.linear import Solver
+from sweep_kernels.tableaus import Tableau, combine
+
+Clock = Callable[[float], Lanes]  # the time at a fraction of the step
+
+
+class Scheme:
+    def __init__(self, equations: Equations, z: Rows, stages: int) -> None:
+        self.equations, self.code, self.z = equations, equations.code, z
+        self.size = equations.size
+        self.k = [self.code.temporary(self.size) for _ in range(stages)]
+        self.stage, self.new, self.error = (self.code.temporary(self.size) for _ in range(3))
+
+    def weighed(self, weights: Sequence[float], i: Index | int) -> Lanes:
+        return combine(weights, [k[i] for k in self.k[: len(weights)]])
+
+    def explicit(self, tableau: Tableau, clock: Clock, h: Lanes) -> None:
+        """The stages after the first, and the new state."""
+        for s in range(1, len(tableau.nodes)):
+            self._move(tableau.stages[s], h, self.stage)
+            self.equations.rates(clock(tableau.nodes[s]), self.stage, self.k[s])
+        self._move(tableau.weights, h, self.new)
+
+    def _move(self, weights: Sequence[float], h: Lanes, target: Rows) -> None:
+        # One weight goes into the step, which saves a multiplication for each state.
+        unit = next(w for w in weights if w)
+        step = h if unit == 1 else h * unit
+        for i in self.code.each(self.size):
+            target[i] = self.z[i] + step * self.weighed([w / unit for w in weights], i)
+
+
+class FixedStep(Scheme):
+    """Euler, RK4, or the iteration of a map."""
+
+    def __init__(self, equations: Equations, z: Rows) -> None:
+        super().__init__(equations, z, 4)
+
+    def attempt(self, clock: Clock, h: Lanes) -> None:
+        method = self.equations.variant.method
+        if method == "discrete":
+            self.equations.rates(clock(0), self.z, self.new)
+        else:
+            self.equations.rates(clock(0), self.z, self.k[0])
+            self.explicit(tableaus.FIXED[method], clock, h)
+
+
+class DormandPrince(Scheme):
+    def __init__(self, equations: Equations) -> None:
+        super().__init__(equations, equations.vector(at.Y), 7)
+        self.rate = self.k[0]
+
+    def attempt(self, clock: Clock, h: Lanes) -> None:
+        if self.equations.next_break:  # else the last stage of the step before serves
+            self.equations.rates(clock(0), self.z, self.rate)
+        self.explicit(tableaus.DORMAND_PRINCE, clock, h)
+        self.equations.rates(clock(1), self.new, self.k[6])
+        for i in self.code.each(self.size):
+            self.error[i] = h * self.weighed(tableaus.DORMAND_PRINCE_ERROR, i)
+
+    def dense(self, h: Lanes, i: Index | int) -> Sequence[Lanes | float]:
+        change = self.new[i] - self.z[i]
+        second = h * self.k[0][i] - change
+        third = change - h * self.k[6][i] - second
+        return second, third, h * self.weighed(tableaus.DORMAND_PRINCE_DENSE, i)
+
+    def accept(self, mask: Lanes) -> None:
+        for i in self.code.each(self.size):
+            self.rate.put(i, self.k[6][i], mask)
+
+
+class Rosenbrock(Scheme):
+    def __init__(self, equations: Equations) -> None:
+        super().__init__(equations, equations.vector(at.Y), 6)
+        code, n = self.code, equations.n
+        self.rate = code.temporary(self.size)
+        self.jacobian, self.solver = code.temporary(n * n), Solver(code, n)
+        self.x, self.extra, self.time = code.temporary(n), code.temporary(n), code.temporary()
+
+    def attempt(self, clock: Clock, h: Lanes) -> None:
+        equations, code, n = self.equations, self.code, self.equations.n
+        t, inverse = clock(0), 1.0 / h
+        equations.rates(t, self.z, self.k[0])
+        equations.linearise(t, self.jacobian)
+        self.solver.factor(inverse * (1 / tableaus.RODAS_GAMMA), self.jacobian)
+        for i in code.each(n):
+            self.x[i] = equations.x[i]
+        for s, k in enumerate(self.k):
+            if s:
+                for i in code.each(self.size):
+                    self.stage[i] = self.z[i] + self.weighed(tableaus.RODAS_STAGES[s], i)
+                equations.rates(clock(tableaus.RODAS_NODES[s]), self.stage, k)
+                for i in code.each(self.size):
+                    k[i] = k[i] + inverse * self.weighed(tableaus.RODAS_CARRY[s], i)
+            self.time[0] = h * tableaus.RODAS_DRIFT[s]
+            if equations.timed and tableaus.RODAS_DRIFT[s]:
+                equations.drift(t, self.x, self.extra)
+                for i in code.each(n):
+                    k[i] = k[i] + self.time[0] * self.extra[i]
+            self.solver.solve(k)
+            for j in code.each(equations.variant.tangents + 1, 1, unroll=n <= 4):
+                own = k.after(j * n)
+                equations.curvature(t, self.x, self.z.after(j * n), k, self.time, self.extra)
+                for i in code.each(n):
+                    own[i] = own[i] + self.extra[i]
+                self.solver.solve(own)
+        for i in code.each(self.size):
+            self.new[i] = self.stage[i] + self.k[5][i]
+            self.error[i] = self.k[5][i]
+
+    def dense(self, h: Lanes, i: Index | int) -> Sequence[Lanes | float]:
+        return *(self.weighed(weights, i) for weights in tableaus.RODAS_DENSE), 0.0
+
+    def accept(self, mask: Lanes) -> None:
+        """Nothing carries over from one step to the next."""

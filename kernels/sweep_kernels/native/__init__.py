@@ -1,0 +1,1 @@
+"""Compiling to machine code, keeping it on disk and loading it."""

@@ -1,0 +1,89 @@
+"""LLVM, as numba ships it: instructions to object code, and object code into this process."""
+
+import ctypes
+import threading
+from functools import cache
+
+import llvmlite
+import llvmlite.binding as llvm
+
+LOCK = threading.RLock()
+
+
+@cache
+def processor() -> tuple[str, str]:
+    """The name and the features of this machine's processor."""
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    try:
+        features = llvm.get_host_cpu_features().flatten()
+    except RuntimeError:  # LLVM cannot list them on every system
+        features = ""
+    return llvm.get_host_cpu_name(), features
+
+
+def identity() -> str:
+    """What machine code depends on, apart from its source."""
+    return repr((llvmlite.__version__, llvm.get_process_triple(), processor()))
+
+
+def native_width() -> int:
+    """How many floats one vector instruction takes."""
+    features = processor()[1].split(",")
+    return 8 if "+avx512f" in features else 4 if "+avx" in features else 2
+
+
+def _machine() -> llvm.TargetMachine:
+    name, features = processor()
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    # The relocation models that numba uses for code loaded in memory.
+    reloc = {"x86": "static", "ppc": "pic"}.get(target.name[:3], "default")
+    return target.create_target_machine(
+        cpu=name, features=features, opt=2, reloc=reloc, codemodel="jitdefault", jit=True
+    )
+
+
+def _optimised(text: str, machine: llvm.TargetMachine, keep: set[str] | None) -> llvm.ModuleRef:
+    module = llvm.parse_assembly(text, llvm.create_context())
+    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    module.verify()
+    tuning = llvm.create_pipeline_tuning_options(speed_level=2)
+    tuning.loop_vectorization = tuning.slp_vectorization = tuning.loop_unrolling = False
+    if keep is not None:
+        tuning.inlining_threshold = 1000
+        for value in (*module.functions, *module.global_variables):
+            if not value.is_declaration and value.name not in keep:
+                value.linkage = "internal"
+    passes = llvm.create_pass_builder(machine, tuning)
+    passes.getModulePassManager().run(module, passes)
+    return module
+
+
+def object_code(text: str, keep: set[str] | None = None) -> bytes:
+    """Compile a module. With `keep`, everything but those names is private to it."""
+    with LOCK:
+        machine = _machine()
+        return machine.emit_object(_optimised(text, machine, keep))
+
+
+def assembly(text: str) -> str:
+    with LOCK:
+        machine = _machine()
+        return machine.emit_assembly(_optimised(text, machine, None))
+
+
+class Library:
+    """Object code in memory. Its addresses are valid while this object lives."""
+
+    def __init__(self, code: bytes) -> None:
+        with LOCK:
+            self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
+            self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+            self._engine.finalize_object()
+
+    def address(self, name: str) -> int:
+        with LOCK:
+            return self._engine.get_global_value_address(name)
+
+    def integer(self, name: str) -> int:
+        return ctypes.c_int64.from_address(self.address(name)).value
