@@ -222,7 +222,8 @@ COMP = 'xmlns:c="http://www.sbml.org/sbml/level3/version1/comp/version1" c:requi
         (lambda: [assignment("A", "A + 1")], "circular"),
         (lambda: [rate("A", "rateOf(A)")], "circular"),
         (lambda: [initial("A", "9^9^9^9")], "starts at inf"),
-        (lambda: [rate("A", "sin(" * 300 + "A" + ")" * 300)], "limit"),
+        (lambda: [rate("A", "sin(" * 600 + "A" + ")" * 600)], "limit"),
+        (lambda: [rate("A", "(" + "A+" * 1600 + "A)" + "*A" * 1600)], "limit"),
         (lambda: [("Parameters", '<parameter id="k" value="0,5" constant="true"/>')], "not valid"),
     ],
 )
@@ -251,6 +252,12 @@ def test_malformed_mathml_is_not_guessed_at(inner):
     text = document(parameter("y"), assignment("y", "z")).replace("<ci> z </ci>", inner)
     with pytest.raises(sweep.InputError, match=r"line \d+"):
         sbml.translate(text, "m.xml")
+
+
+def test_faults_that_leave_the_mathematics_intact_are_passed_over():
+    text = document(CELL, species("A", amount=2), reaction("R", "A", {"A": 1}, {}))
+    text = text.replace(' reversible="false"', ' metaid="1 2" sboTerm="none"')
+    assert at(sbml.translate(text, "m.xml"))["A'"] == -0.5
 
 
 def test_only_required_packages_are_refused():

@@ -10,8 +10,15 @@ from sweep._readers.sbml.survey import survey
 from sweep._text import printable
 
 _DECLARATION = re.compile(r"\A\s*<\?xml\s[^>]*\?>")
-# libsbml's numbers for faults in annotations and notes, which leave the mathematics intact.
-_HARMLESS = (range(10400, 10500), range(10800, 10900))
+# libsbml's numbers for faults that leave the mathematics intact.
+_HARMLESS = {
+    *range(10400, 10500),  # annotations
+    *range(10800, 10900),  # notes
+    *range(20400, 20500),  # unit definitions
+    *(10307, 10308, 10309, 10311),  # metaids, SBO terms and the names of units
+    *(20203, 21103, 21123),  # empty lists
+    21110,  # a reaction that does not say whether it is reversible or fast
+}
 
 
 def read_document(text: str, source: Source) -> Any:
@@ -28,7 +35,7 @@ def read_document(text: str, source: Source) -> Any:
     survey(text, source)
     document = libsbml.readSBMLFromString(text)
     for error in map(document.getError, range(document.getNumErrors())):
-        harmless = any(error.getErrorId() in numbers for numbers in _HARMLESS)
+        harmless = error.getErrorId() in _HARMLESS
         if (error.isError() or error.isFatal()) and error.getPackage() == "core" and not harmless:
             detail = " ".join(error.getMessage().strip().split("\n")[-1].split())[:300]
             source.refuse(error, f"not valid SBML: {error.getShortMessage()}. {detail}")

@@ -13,8 +13,9 @@ from xml.parsers import expat
 from sweep._readers.sbml.source import Source
 from sweep._text import quoted
 
-MAX_NESTING = 200  # of XML elements; libsbml recurses
-MAX_OPERANDS = 2_000  # of one operator, which libsbml turns into as many levels
+# libsbml recurses, and makes each operand of a sum or product one more level.
+MAX_NESTING = 500  # of XML elements
+MAX_LEVELS = 3_000  # of a formula
 
 _MATHML = "http://www.w3.org/1998/Math/MathML"
 _CORE = re.compile(r"http://www\.sbml\.org/sbml/level[123](/version\d(/core)?)?")
@@ -58,6 +59,7 @@ class _Element:
     is_prose: bool
     children: list[str] = field(default_factory=list)
     text: str = ""
+    levels: int = 0  # of its deepest child
 
 
 def survey(text: str, source: Source) -> None:
@@ -142,10 +144,12 @@ class _Survey:
 
     def _end(self, _: str) -> None:
         element = self.open.pop()
-        if element.is_prose or not element.is_math:
+        if element.is_prose or not element.is_math or not self.open:
             return
-        if len(element.children) > MAX_OPERANDS:
-            self._refuse(f"an operator has more than the limit of {MAX_OPERANDS:,} operands.")
+        levels = element.levels + len(element.children)
+        if levels > MAX_LEVELS:
+            self._refuse(f"a formula passes the limit of {MAX_LEVELS:,} nested operands. Split it.")
+        self.open[-1].levels = max(self.open[-1].levels, levels)
         children = "".join(f"{name} " for name in element.children)
         if not re.fullmatch(_SHAPES.get(element.name, ".*"), children):
             self._refuse(f"not valid MathML: <{element.name}> cannot hold {quoted(children)}.")
