@@ -122,6 +122,15 @@ def inputs(dataset: xr.Dataset) -> dict[str, xr.DataArray]:
     }
 
 
+def fixed_values(dataset: xr.Dataset) -> list[str]:
+    """A caption for each axis that a selection has cut down to one value."""
+    return [
+        f"{label(name, coordinate.attrs['role'])} = {style.number(coordinate.item())}"
+        for name, coordinate in inputs(dataset).items()
+        if coordinate.size == 1
+    ]
+
+
 def columns(dataset: xr.Dataset, dim: str) -> list[xr.DataArray]:
     """The values that were drawn for each sample, or read for each row of a table."""
     return [c for c in inputs(dataset).values() if c.dims == (dim,) and c.name != dim]
@@ -158,11 +167,12 @@ def axis_of(dataset: xr.Dataset, dim: str, most: int) -> Axis:
     # Rounding the picks of a thinned axis moves each by up to half a step of the whole one.
     slack = 1e-6 if len(picks) == size else 1.0 / max(size / len(picks) - 1, 1.0) + 1e-6
     can_log = role != "row" and values[0] > 0
-    if can_log and attrs.get("scale") == "log":
-        scale, regular = "log", _even(np.log(values), slack)
+    geometric = can_log and _even(np.log(values), max(slack, 0.01))
+    if can_log and attrs.get("scale") == "log" and (geometric or len(values) > FEW):
+        scale, regular = "log", geometric
     elif _even(values, slack):
         scale, regular = "linear", True
-    elif can_log and values[-1] > 5 * values[0] and _even(np.log(values), max(slack, 0.01)):
+    elif geometric and values[-1] > 5 * values[0]:
         scale, regular = "log", True
     else:
         scale, regular = "listed" if len(values) <= FEW else "linear", False

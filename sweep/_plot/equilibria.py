@@ -54,8 +54,6 @@ def _eigenvalues(
         one = dataset.isel(equilibrium=i)
         parts = one["eigenvalue_real"].values, one["eigenvalue_imag"].values
         (line,) = ax.plot(*parts, marker, color=colour, mfc=colour if stable[i] else "none")
-        kind = str(
-            words(one["type"]) if "flag_meanings" in one["type"].attrs else one["type"].item()
-        )
+        kind = str(words(one["type"]))
         entries.append((line, f"{style.escape(labels[i], 24)} ({kind.replace('_', ' ')})"))
     return entries[:MOST_NAMED]

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from sweep._errors import InputError
 from sweep._plot import style
+from sweep._plot.axes import fixed_values
 from sweep._plot.choices import check_states
 from sweep._plot.page import Page
 from sweep._result import check_format, open_result, study_of
@@ -77,6 +78,8 @@ def draw(
         dataset = _with_state(dataset)
     names = check_states(dataset, states)
     page = Page(make, ax)
+    if (fixed := fixed_values(dataset)) and not page.single:
+        page.note(f"Shown at {', '.join(fixed[:8])}.")
     with style.paper(own_figure=ax is None):
         if kind == "sweep":
             from sweep._plot import conditions, sweeps

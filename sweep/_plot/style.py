@@ -49,6 +49,8 @@ _PAPER: dict[Any, Any] = _SAFE | {
     "legend.fontsize": 9,
     "xtick.labelsize": 8,
     "ytick.labelsize": 8,
+    "figure.constrained_layout.h_pad": 0.06,
+    "figure.constrained_layout.w_pad": 0.06,
     "axes.linewidth": 0.7,
     "axes.grid": False,
     "axes.formatter.limits": (-4, 5),

@@ -142,6 +142,7 @@ def _maps(
         axes = page.wrapped(len(names), cols, size, sharex=True, sharey=True)
         for ax, name in zip(axes, names, strict=True):
             fill([(ax, ())], name)
+            ax.set_title(style.escape(name, 24))
     maps.outer_labels(page.axes)
     _tell_warnings(dataset, page, variable, layout.picks)
     return [
