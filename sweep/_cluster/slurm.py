@@ -14,6 +14,7 @@ from pathlib import Path
 from time import monotonic
 from typing import Any
 
+import dask.config
 from dask_jobqueue.slurm import SLURMCluster, SLURMJob
 from distributed import Client, Security
 from distributed.core import Status
@@ -127,16 +128,14 @@ class _Job(SLURMJob):
 
 
 class _Cluster(SLURMCluster):
-    job_cls = _Job
-
     def _new_worker_name(self, worker_number: int) -> str:
         return f"job-{token()}"  # dask would give a new job the name of the one it replaces
 
 
 def _security(folder: Path) -> Security:
     """The user's keys from dask's configuration, or else new ones that last for this run."""
-    if (own := Security(require_encryption=True)).tls_ca_file:
-        return own
+    if dask.config.get("distributed.comm.tls.ca-file", None):
+        return Security(require_encryption=True)
     security = Security.temporary()
     # dask-jobqueue can write these files, but it expands any $ in the folder's name.
     for key in ("tls_ca_file", "tls_worker_cert", "tls_worker_key"):
@@ -150,6 +149,7 @@ def _start(request: Request, name: str, folder: Path) -> SLURMCluster:
     minutes, seconds = divmod(request.walltime, 60)
     try:
         return _Cluster(
+            job_cls=_Job,
             job_name=name,
             folder=folder,
             ledger=[],

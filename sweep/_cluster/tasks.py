@@ -11,7 +11,7 @@ from contextlib import suppress
 from functools import lru_cache
 from queue import Empty, SimpleQueue
 from time import monotonic
-from typing import Any
+from typing import Any, cast
 from uuid import uuid4
 
 from distributed import Client, Future, KilledWorker, get_worker
@@ -140,7 +140,7 @@ class _Tasks:
         async def result(future: Future) -> Any:
             return await future
 
-        loop = self.client.loop.asyncio_loop
+        loop = cast(Any, self.client.loop).asyncio_loop
         self.fetching[key] = asyncio.run_coroutine_threadsafe(result(self.submitted[key][0]), loop)
         self.fetching[key].add_done_callback(lambda _: self.events.put(key))
 
