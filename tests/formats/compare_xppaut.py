@@ -52,7 +52,9 @@ def compare(path):
         return "loads", "XPPAUT gives no trajectory"
     step = 1 if study.model.discrete else float(f"{rows[1, 0] - rows[0, 0]:.6g}")
     keys = {} if exact else {"rtol": 1e-12, "atol": 1e-12}
-    paths = sweep.trajectory(study, t_end=step * (len(rows) - 1), num=len(rows), **keys)
+    paths = sweep.trajectory(
+        study, t_end=step * (len(rows) - 1), num=len(rows), progress=False, **keys
+    )
     wanted = rows[:, 1:]
     reach = agreeing_rows(paths["trajectory"].transpose("t", "state").values, wanted, TOLERANCE)
     if reach == len(rows):
