@@ -10,7 +10,7 @@ import numpy as np
 
 from sweep._errors import InputError
 from sweep._execute import pool
-from sweep._parts import HOLD_BYTES, parts_folder
+from sweep._parts import HOLD_BYTES, NOTE_BYTES, parts_folder
 from sweep._plan import FEWEST_POINTS, MOST_CHUNKS, Plan
 from sweep._progress import duration
 from sweep._result.layout import BLOCK_BYTES
@@ -22,7 +22,6 @@ PROBE_FROM = 2**15  # in a smaller sweep the probe would cost more than it saves
 SAMPLE_SECONDS = 0.3
 
 PROGRAM_BYTES = 2**27  # Python and its libraries, roughly
-NOTE_BYTES = 6  # what a part holds for each point beside the result: its label and the notes
 CELL_BYTES = 16  # in CSV, on average
 
 
@@ -62,8 +61,9 @@ def memory_needed(plan: Plan, output: Path | None, workers: int) -> int:
     working = plan.point_bytes + 128 * len(plan.grid.reported)
     chunks = min(workers * plan.chunk_size, plan.size) * working
     result = plan.size * (plan.point_bytes + NOTE_BYTES)
-    held = min(result, HOLD_BYTES + BLOCK_BYTES) if output else result + coordinate_bytes(plan)
-    return PROGRAM_BYTES + chunks + held
+    if output is None:
+        return PROGRAM_BYTES + chunks + result + coordinate_bytes(plan)
+    return PROGRAM_BYTES + chunks + min(result, BLOCK_BYTES) + result * (result <= HOLD_BYTES)
 
 
 def result_bytes(plan: Plan, output: Path) -> int:

@@ -15,7 +15,7 @@ from sweep._errors import InputError
 from sweep._execute import Executor, Save, on_threads, pool, usable_cores
 from sweep._files import PathLike, as_path, check_writable, remove, replacing, token
 from sweep._limits import POINTS
-from sweep._parts import Parts, claimed, parts_folder, read_manifest, unfinished_runs
+from sweep._parts import HOLD_BYTES, Parts, claimed, parts_folder, read_manifest, unfinished_runs
 from sweep._plan import DESCRIPTION, NOTES, Part, Plan, description_of
 from sweep._progress import Progress
 from sweep._result import open_result, tidy
@@ -91,9 +91,10 @@ class Job:
         _estimate.check_fits(plan, output, self.threads)
         with claimed(output):
             folder = parts_folder(output) / plan.fingerprint
-            with ExitStack() as keeping:
-                with self._executor(plan, resumed=_adopt_chunk_size(plan, folder)) as execute:
-                    parts = keeping.enter_context(_keeping(Parts(plan, folder, hold=True)))
+            resumed = _adopt_chunk_size(plan, folder)
+            with ExitStack() as keeping:  # outlasts the executor, whose jobs need not wait
+                with self._executor(plan, resumed) as execute:
+                    parts = keeping.enter_context(_keeping(Parts(plan, folder, hold=not resumed)))
                     self._complete(execute, parts, range(plan.chunks))
                 dataset = self._assemble(parts, output)
             parts.delete()
@@ -204,9 +205,11 @@ class Job:
                 netcdf.write(layout, chunks, source)
                 dataset = tidy(netcdf.open_dataset(source))
                 del dataset.encoding["source"]
+                if dataset.nbytes < HOLD_BYTES:
+                    dataset.load().close()
                 writer.write_dataset(dataset, temporary)
             finally:
-                remove(source)  # it lives on without a name until the dataset is closed
+                remove(source)  # if open, it lives on without a name until the dataset is closed
         return dataset
 
 

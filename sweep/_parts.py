@@ -29,10 +29,11 @@ if TYPE_CHECKING:
 
 SUFFIX = ".parts"
 MANIFEST = "manifest.json"
+NOTE_BYTES = 6  # what a part holds for each point beside the result: its label and the notes
 
 # A run that ends within a moment has nothing to lose, and need not write its numbers twice.
 HOLD_SECONDS = 1.0
-HOLD_BYTES = 2**27
+HOLD_BYTES = 2**28
 
 
 def parts_folder(output: Path) -> Path:
@@ -131,7 +132,7 @@ class Parts:
         self.plan, self.folder = plan, folder
         self.saved: set[int] = set()
         self._held: dict[int, Part] = {}
-        self._room = HOLD_BYTES if hold else 0
+        self._holding = hold and plan.size * (plan.point_bytes + NOTE_BYTES) <= HOLD_BYTES
         self._deadline = monotonic() + HOLD_SECONDS
         self._lock = threading.Lock()
 
@@ -157,16 +158,15 @@ class Parts:
 
     def save(self, index: int, part: "Part") -> None:
         with self._lock:
-            self._room -= sum(array.nbytes for array in part.values())
             self._held[index] = part
-            if self._room >= 0 and monotonic() < self._deadline:
+            if self._holding and monotonic() < self._deadline:
                 return
         self.flush()
 
     def flush(self) -> None:
         while True:
             with self._lock:
-                self._room = 0
+                self._holding = False
                 if not self._held:
                     return
                 index, part = self._held.popitem()

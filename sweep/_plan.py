@@ -106,7 +106,7 @@ class Plan:
         )
 
     def layout(self, attractors: Sequence[str] = ()) -> Layout:
-        coords = dict(self.grid.coords)
+        coords: dict[str, Any] = dict(self.grid.lazy_coords)
         if self.times is not None:
             coords["t"] = (("t",), self.times, {"long_name": "time"})
         if "state" in self.extra:
@@ -131,12 +131,13 @@ class Plan:
 
     def compute(self, index: int, stop: Stop | None = None) -> Part:
         first, last = self.bounds(index)
-        found = self.solve(self.grid.batch(first, last), stop)
+        batch = self.grid.batch(first, last)
+        found = self.solve(batch, stop)
         if self.times is not None:
             return found
         from sweep._labels import describe
 
-        label, description = describe(self.grid, first, found)
+        label, description = describe(self.grid, first, found, batch)
         part = {name: found[name] for name in (*self.record, *NOTES) if name != "attractor"}
         return part | {"label": label} | {DESCRIPTION + k: v for k, v in description.items()}
 

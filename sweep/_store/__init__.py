@@ -4,6 +4,7 @@ Every one has `write_dataset(dataset, path)`. Those that can be read again also 
 `write(layout, chunks, path)`, `attributes(path)` and `open_dataset(path)`.
 """
 
+import os
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
@@ -49,3 +50,17 @@ def unreadable(path: Path, cause: object) -> InputError:
         f"{path}: cannot be read as a result: {str(cause).rstrip('.')}. "
         "Give a .nc or .zarr file as sweep wrote it, or run the study again."
     )
+
+
+def identity(name: str | Path) -> tuple[int, int]:
+    status = os.stat(name)
+    return status.st_size, status.st_mtime_ns
+
+
+def check_unchanged(name: str | Path, known: tuple[int, int]) -> None:
+    """A lazy dataset must not put a later run's numbers under its own axes and labels."""
+    if not os.path.exists(name) or identity(name) != known:
+        raise InputError(
+            f"{name}: it was replaced or deleted after this dataset was opened. Open it again, "
+            "or next time keep the numbers in memory with dataset.load()."
+        )

@@ -35,7 +35,9 @@ def write_dataset(dataset: "xr.Dataset", path: Path) -> None:
     names = list(dict.fromkeys([*rows, *labels, *map(str, dataset.data_vars)]))
     header: dict[str, None] = {}
     for name in names:
-        for title in _titles(dataset[name]):
+        # In a trajectory the plain name of a state belongs to its path.
+        is_start = "trajectory" in dataset and dataset[name].attrs.get("role") == "initial"
+        for title in [f"{name}_start"] if is_start else _titles(dataset[name]):
             while title in header:
                 title += "_"
             header[title] = None

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sweep._result.layout import BLOCK_POINTS, Arrays, Layout
-from sweep._store import UNDECODED, unreadable
+from sweep._store import UNDECODED, check_unchanged, identity, unreadable
 
 # HDF5's locks fail on some network disks, and a result is never changed in place.
 os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
@@ -85,9 +85,8 @@ def open_dataset(path: Path) -> "xr.Dataset":
     import xarray as xr
 
     with _reading(path) as name:
-        # A handle of our own stays with this file when another run replaces it. xarray would
-        # open the name again, and mix the new numbers with the old coordinates.
-        store = xr.backends.NetCDF4DataStore(netCDF4.Dataset(name))
+        manager = xr.backends.CachingFileManager(_open_unchanged, name, identity(name), mode="r")
+        store = xr.backends.NetCDF4DataStore(manager, mode="r")
         try:
             dataset = xr.open_dataset(store, **UNDECODED)
         except BaseException:
@@ -95,6 +94,12 @@ def open_dataset(path: Path) -> "xr.Dataset":
             raise
     dataset.encoding["source"] = name
     return dataset
+
+
+def _open_unchanged(name: str, known: tuple[int, int], mode: str) -> Any:
+    """xarray opens a file again after it was closed, or its dataset pickled."""
+    check_unchanged(name, known)
+    return netCDF4.Dataset(name, mode)
 
 
 @contextmanager

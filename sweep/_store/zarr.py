@@ -13,7 +13,7 @@ import zarr
 from zarr.storage import LocalStore
 
 from sweep._result.layout import BLOCK_POINTS, Arrays, Layout
-from sweep._store import UNDECODED, unreadable
+from sweep._store import UNDECODED, check_unchanged, identity, unreadable
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -99,6 +99,19 @@ def _consolidating() -> Iterator[None]:
         yield
 
 
+class _Unchanged(LocalStore):
+    """A store that refuses to be read once another has taken its place."""
+
+    def __init__(self, root: Path, *, read_only: bool) -> None:
+        super().__init__(root, read_only=read_only)
+        self._known = identity(root / "zarr.json")
+
+    async def get(self, *args: Any, **kwargs: Any) -> Any:
+        found = await super().get(*args, **kwargs)
+        check_unchanged(self.root / "zarr.json", self._known)
+        return found
+
+
 def attributes(path: Path) -> dict[str, Any]:
     with _reading(path) as store:
         group = zarr.open_group(store, mode="r", zarr_format=3, use_consolidated=False)
@@ -122,7 +135,7 @@ def _reading(path: Path) -> Iterator[LocalStore]:
         if not (root / "zarr.json").is_file():
             raise ValueError("it is not a Zarr store in format 3")
         _check_self_contained(root)
-        yield LocalStore(root, read_only=True)
+        yield _Unchanged(root, read_only=True)
     except (OSError, RuntimeError, ValueError, KeyError, TypeError, AttributeError) as error:
         raise unreadable(path, getattr(error, "strerror", None) or error) from None
 
