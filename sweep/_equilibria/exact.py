@@ -6,7 +6,7 @@ unknown, whose real roots are isolated exactly. Rounding enters only in the last
 """
 
 from collections.abc import Iterator, Sequence
-from itertools import combinations, count
+from itertools import combinations
 from math import prod
 from typing import Any
 
@@ -101,16 +101,17 @@ def _in_powers(form: Polynomial, basis: Basis) -> tuple[Poly, list[Poly] | None]
 
 def _one_unknown(basis: Basis, ring: Any) -> tuple[Poly, list[Poly]]:
     """A polynomial with one root for each solution, and the unknowns in terms of that root."""
-    for attempt in count():
+    attempt = 0
+    while True:
         form = sum(attempt**k * unknown for k, unknown in enumerate(ring.gens[:-1]))
         least, unknowns = _in_powers(form, basis)
         if unknowns is not None:
-            break
+            return least, unknowns
         if attempt == 1:  # Seidenberg's lemma makes multiple solutions simple.
             for x in ring.gens[:-1]:
                 simple = _in_powers(x, basis)[0].sqf_part().rep.to_list()[::-1]
                 basis = groebner([*basis, sum(c * x**k for k, c in enumerate(simple))], ring)
-    return least, unknowns
+        attempt += 1
 
 
 def _rounded(unknowns: Sequence[Poly], factor: Poly, low: Any, high: Any) -> np.ndarray:

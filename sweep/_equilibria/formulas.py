@@ -42,7 +42,7 @@ class Formula:
         self.state = np.where(zero, 0.0, found)[:, :size]
         self.bounds, self.rates = bounds[:, :size], found[:, size:]
         self.moving = ~vanishes(self.rates, bounds[:, size:], 1e-10)
-        self.real = np.isfinite(self.state).all(axis=1)
+        self.real = np.asarray(np.isfinite(self.state).all(axis=1))
         self.wrong = self.real & self.moving.any(axis=1)
         populations = [name in system.populations for name in system.states]
         self.negative = (self.state < 0) & populations

@@ -23,6 +23,8 @@ def _inverse(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     u, s, vt = np.linalg.svd(matrices * rows * cols, full_matrices=False)
     kept = s > _SINGULAR * s[:, :1]
     inverse = (vt.mT * np.where(kept, 1 / s, 0.0)[:, None, :]) @ u.mT
+    # Noise in place of a zero would keep moving a coordinate that has reached 0.
+    inverse[np.abs(inverse) < 8 * EPSILON * np.abs(inverse).max(axis=(1, 2), keepdims=True)] = 0.0
     return cols.mT * inverse * rows.mT, kept.sum(axis=1)
 
 

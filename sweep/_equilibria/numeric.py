@@ -77,8 +77,10 @@ def _saturated(problem: Problem, x: np.ndarray) -> np.ndarray:
 def _roots(newton: Newton, x: np.ndarray, held: np.ndarray) -> tuple[np.ndarray, ...]:
     """The roots among the ends of the iterations, each with `singular` and its uncertainty."""
     problem = newton.problem
-    x = np.where(problem.angles, (x + np.pi) % (2 * np.pi) - np.pi, x)
-    x[problem.angles & (x > np.pi - 1e-12)] = -np.pi
+    if problem.angles.any():  # taking off many turns costs digits, which iterating restores
+        turns = np.floor((x + np.pi + 1e-6) / (2 * np.pi))
+        x = newton.iterate(x - 2 * np.pi * turns * problem.angles, held)
+        x[problem.angles & (np.abs(x) > np.pi + 1e-5)] = np.nan
     root, uncertainty, step = newton.judge(x, held)
     # Newton's method nears a zero coordinate without reaching it.
     lost = (np.abs(x) <= uncertainty) | (np.abs(step) > 1e-3 * np.abs(x))
@@ -94,7 +96,7 @@ def _roots(newton: Newton, x: np.ndarray, held: np.ndarray) -> tuple[np.ndarray,
 
 
 def _distinct(x: np.ndarray, uncertainty: np.ndarray) -> list[int]:
-    left, chosen = np.arange(len(x)), []
+    left, chosen = np.arange(len(x)), list[int]()
     while left.size and len(chosen) <= _MOST_ON_A_FACE:
         chosen.append(first := left[0])
         apart = np.abs(x[left] - x[first]) - uncertainty[left] - uncertainty[first]

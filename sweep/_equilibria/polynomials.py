@@ -6,7 +6,6 @@ wrong branch are dropped afterwards.
 """
 
 import math
-import operator
 import time
 from dataclasses import dataclass
 from fractions import Fraction
@@ -27,7 +26,7 @@ _MOST_DEGREE = 100
 _MOST_ROOT = 4
 _TRUTHS = COMPARISONS | {"and", "or", "not", "heaviside"}
 _BRANCHES = _TRUTHS | {"abs", "sign", "min", "max", "if"}
-_ARITHMETIC = {"add": operator.add, "sub": operator.sub, "mul": operator.mul, "neg": operator.neg}
+_ARITHMETIC = ("add", "sub", "mul", "neg")
 
 Polynomial = Any  # sympy's PolyElement
 
@@ -150,7 +149,7 @@ class _Translator:
         if node.op == "mul" and sum(map(_degree, operands)) > _MOST_DEGREE:
             raise NoProof("the degree of the equations is too high for exact algebra")
         if node.op in _ARITHMETIC:
-            return _ARITHMETIC[node.op](*operands)
+            return OPERATIONS[node.op](*operands)
         a, b = operands[0], operands[-1]
         if node.op == "div":
             return a * self._inverse(b)
