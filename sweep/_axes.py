@@ -115,7 +115,8 @@ class Grid:
         self.size = math.prod(self.shape)
         self.reported = (*study.model.equations, *study.observe)
         self.settings = Settings(**{k: v for k, v in study.solver.items() if k != "dt"})
-        if self.settings.method != "auto" and "dt" not in study.solver and not step_axis(study):
+        self._steps_vary = step_axis(study) is not None
+        if self.settings.method != "auto" and "dt" not in study.solver and not self._steps_vary:
             raise InputError(
                 f"dt: the method {self.settings.method} needs a step. Give one, such as "
                 "--dt 0.01 (dt = 0.01 under [solver] or in Python), or use the method auto."
@@ -149,7 +150,7 @@ class Grid:
     @property
     def lazy_coords(self) -> dict[str, tuple[tuple[str, ...], Coordinate, dict[str, str]]]:
         """The same, for writing a coordinate that is too long to hold."""
-        coords = {}
+        coords: dict[str, tuple[tuple[str, ...], Coordinate, dict[str, str]]] = {}
         for name, column in self._columns.items():
             attrs = {"name": name, "role": role(self.study.model, name), "scale": column.scale}
             values = Coordinate(column.at, self.shape[column.dimension])
@@ -188,15 +189,41 @@ class Grid:
         return values
 
     def batch(self, start: int, stop: int) -> Batch:
-        return self.batch_at(np.arange(start, min(stop, self.size)))
+        stop = min(stop, self.size)
+        if stop <= start:
+            return self.batch_at(np.arange(0))
+        varied = {
+            name: self._stretch(column, start, stop)
+            for name, column in self._columns.items()
+            if role(self.study.model, name) != "label"
+        }
+        return self._batch(self._complete(varied), stop - start)
+
+    def _stretch(self, column: _Column, start: int, stop: int) -> np.ndarray:
+        """A column at consecutive points, by copying, which is cheaper than dividing each index."""
+        length, stride = self.shape[column.dimension], math.prod(self.shape[column.dimension + 1 :])
+        first, last = start // stride, (stop - 1) // stride
+        count = last - first + 1
+        values = column.at(np.arange(first, first + min(count, length)) % length)
+        if count > length:
+            values = np.tile(values, -(-count // length))[:count]
+        if stride == 1:
+            return values
+        repeats = np.full(count, stride)
+        repeats[0] -= start - first * stride
+        repeats[-1] -= (last + 1) * stride - stop
+        return np.repeat(values, repeats)
 
     def batch_at(self, flat_indices: np.ndarray) -> Batch:
-        values, parsed = self.values(flat_indices), self.study.model._parsed
+        return self._batch(self.values(flat_indices), len(flat_indices))
+
+    def _batch(self, values: Mapping[str, Any], size: int) -> Batch:
+        parsed = self.study.model._parsed
         return Batch(
-            size=len(flat_indices),
+            size=size,
             parameters=[values[name] for name in parsed.parameters],
             initial=[values[name] for name in parsed.states],
-            dt=values["dt"] if step_axis(self.study) else self.study.solver.get("dt"),
+            dt=values["dt"] if self._steps_vary else self.study.solver.get("dt"),
         )
 
     def _probes(self) -> dict[str, np.ndarray]:

@@ -245,7 +245,9 @@ def from_dict(data: Any, where: object = "") -> Study:
             )
         _check_placing(keys)
         _values.table(keys, "", STUDY_KEYS)
-        model = Model(**{"equations": {}} | {k: keys.pop(k) for k in MODEL_KEYS if k in keys})
+        model = Model(
+            keys.pop("equations", {}), **{k: keys.pop(k) for k in MODEL_KEYS if k in keys}
+        )
         return Study(model=model, **keys)
 
 

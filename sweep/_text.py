@@ -21,6 +21,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+_STRAYS = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
 _GREEK = dict(
     zip(
         "αβγδεζηθικλμνξπρστυφχψω",
@@ -87,6 +88,12 @@ def decode(data: bytes, where: str) -> str:
     return re.sub("\r\r?\n|[\r\x85\u2028\u2029]", "\n", text)
 
 
+def unfenced(text: str) -> str:
+    """Text copied with its Markdown fences, without them and with its lines in place."""
+    fenced = re.fullmatch(r"(\s*+)```\w*+ *(\n.*\n)```", text.rstrip(), re.DOTALL)
+    return fenced[1] + fenced[2] if fenced else text
+
+
 def _wide_encoding(data: bytes) -> str:
     """UTF-16 or UTF-32 without a mark, told by the zero bytes of the first character."""
     bits = 32 if b"\0\0" in data[:4] else 16
@@ -99,9 +106,14 @@ def _legacy(data: bytes, first: int, where: str) -> str:
         return "\0"
     line = len(data[: first + 1].splitlines())
     text = data.decode("cp1252", errors="replace")
+    guess = text[first]
+    mixed = data.decode("utf-8", errors="surrogateescape")
+    strays = sum(map(mixed.count, map(chr, _STRAYS)))
+    if len(mixed) - len(mixed.encode("ascii", "ignore")) > 2 * strays:
+        text = mixed.translate(_STRAYS)  # UTF-8 with a few bytes pasted from elsewhere
     logging.getLogger("sweep").warning(
-        f"{where}: line {line} is not UTF-8, so the file was read as Windows-1252, where byte "
-        f"0x{data[first]:02X} is {text[first]!r}. If that is wrong, save it as UTF-8."
+        f"{where}: line {line} is not UTF-8, so such text was read as Windows-1252, where byte "
+        f"0x{data[first]:02X} is {guess!r}. If that is wrong, save it as UTF-8."
     )
     return text
 

@@ -156,7 +156,7 @@ def _ufunc(_: Any, ufunc: np.ufunc, method: str, *inputs: Any, **keys: Any) -> A
     return out
 
 
-def _function(_: Any, function: Any, types: Any, args: tuple[Any, ...], keys: Any) -> Any:
+def _function(_: Any, function: Any, types: Any, args: Any, keys: Any) -> Any:
     if function is np.where and len(args) == 3:
         return wrap(_elementwise(_op("if"), 3)(*_bare(args)))
     if not is_traced([*args, *keys.values()]):
@@ -174,7 +174,7 @@ def _function(_: Any, function: Any, types: Any, args: tuple[Any, ...], keys: An
 
 class TracedArray(np.ndarray):
     __array_ufunc__ = _ufunc
-    __array_function__ = _function
+    __array_function__: Any = _function
 
     def __setitem__(self, index: Any, value: Any) -> None:
         if isinstance(index, TracedArray) and is_traced(index):  # y[y < 0] = 0
@@ -234,6 +234,7 @@ class Traced:
         return lambda *others: Traced(UFUNCS[name](self.expr, *map(expression, others)))
 
 
+_function_of: np.ufunc
 for _name, _function_of in {
     **{"add": np.add, "sub": np.subtract, "mul": np.multiply, "truediv": np.divide},
     **{"pow": np.power, "mod": np.remainder, "floordiv": np.floor_divide},

@@ -4,6 +4,7 @@ import os
 import re
 import warnings
 from collections.abc import Mapping, Sequence
+from itertools import islice
 from typing import Any
 
 from sweep import _limits, _ranges, _values
@@ -90,18 +91,21 @@ def _sequence(values: Any, where: str) -> Sequence[Any]:
 
 
 def _label(value: Any) -> str:
+    if type(value) is str and value.isprintable():
+        return value
     if value is None or (isinstance(value, float) and value != value):
         return ""
     return _values.text(str(value), "points").replace("\0", "")
 
 
 def _is_numeric(column: Sequence[Any], as_typed: bool) -> bool:
-    filled = [cell for cell in column if _label(cell).strip().lower() not in cells.MISSING]
+    given = (cell for cell in column if _label(cell).strip().lower() not in cells.MISSING)
+    filled = list(islice(given, 1000))
     numbers = sum(
         as_typed and cells.is_numeral(cell) if isinstance(cell, str) else _values.is_number(cell)
-        for cell in filled[:1000]
+        for cell in filled
     )
-    return 2 * numbers >= len(filled[:1000]) > 0
+    return 2 * numbers >= len(filled) > 0
 
 
 def _report(header: str, model: Model, unused: list[str], where: str) -> None:
@@ -114,7 +118,8 @@ def _report(header: str, model: Model, unused: list[str], where: str) -> None:
             "rename the column to keep it as a label."
         )
     first_word = re.split(r"[\s(\[_]", header)[0]
-    close = first_word if first_word in unused else nearest(header, [*unused, "dt"])
+    close = first_word if first_word in unused else nearest(header, unused)
+    close = "dt" if first_word.lower() in ("dt", "δt") else close
     if close and header.lower() not in _COUNTERS:
         raise InputError(
             f"{where}: these numbers match no parameter or state. Did you mean {close!r}? "

@@ -11,6 +11,8 @@ from sweep._tokens import MINUS_SIGNS, RAISED
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "?"})
 
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+_ASCII = _FULL_WIDTH | dict.fromkeys(map(ord, MINUS_SIGNS), ord("-"))
 _NUMERAL = re.compile(
     r"(?P<sign>[-+]?)(?P<digits>[.,]?[0-9][0-9.,'’\s]*?)"
     r"(?:[eEdD](?P<exponent>[-+]?[0-9]{1,4})"
@@ -35,7 +37,7 @@ class Readings(NamedTuple):
 
 
 def readings(cell: str) -> Readings:
-    cell = re.sub(f"[{MINUS_SIGNS}]", "-", cell.strip())
+    cell = cell.strip().translate(_ASCII)
     if len(cell) > _LONGEST or not (numeral := _NUMERAL.fullmatch(cell)):
         return Readings(None, None)
     power = numeral["exponent"] or numeral["power"] or numeral["raised"]

@@ -13,13 +13,16 @@ from sweep._errors import InputError
 from sweep._model import Model
 from sweep._points import cells
 from sweep._study import variable
-from sweep._text import decode, listed, nearest, quoted, read_bytes
+from sweep._text import decode, listed, nearest, quoted, read_bytes, unfenced
 
 Row = tuple[int, list[str]]  # with its line number
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _TITLE_ROWS = 100
-_PLAIN = re.compile(r"[-+]?[0-9]{1,30}(?:\.[0-9]*)?(?:[eE][-+]?[0-9]{1,2})?")
+_PLAIN = {
+    mark: re.compile(rf"[-+]?[0-9]{{1,30}}(?:[{mark}][0-9]*)?(?:[eE][-+]?[0-9]{{1,2}})?")
+    for mark in ".,"
+}
 _TOTALS = re.compile(r"(?i)(grand |sub)?totals?:?|(sum|summe|gesamt|mean|average|median):?")
 
 
@@ -28,7 +31,7 @@ def read(path: str, model: Model) -> list[tuple[str, list[Any]]]:
     data = read_bytes(path)
     if data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{path}: this is a workbook. Save its sheet as CSV, and give that file.")
-    text = decode(data, path)
+    text = unfenced(decode(data, path))
     delimiter, start = _find_header(text, model, path)
     try:
         rows = _split(text, delimiter, start)
@@ -156,14 +159,15 @@ def _convert(
     path: str,
 ) -> None:
     """Replace the wanted columns by their numbers."""
-    if delimiter != ";" and all(all(map(_PLAIN.fullmatch, columns[i])) for i in wanted):
+    # Spreadsheets turn to semicolons exactly where the comma is the decimal mark.
+    usual = "," if delimiter == ";" and len(header) > 1 else "."
+    if all(all(map(_PLAIN[usual].fullmatch, columns[index])) for index in wanted):
         for index in wanted:
-            columns[index] = list(map(float, columns[index]))
+            columns[index] = [float(cell.replace(",", ".")) for cell in columns[index]]
         return
     read = {index: list(map(cells.readings, columns[index])) for index in wanted}
     shown = cells.marks_shown(both for column in read.values() for both in column)
-    # Spreadsheets turn to semicolons exactly where the comma is the decimal mark.
-    marks = shown or {"," if delimiter == ";" and len(header) > 1 else "."}
+    marks = shown or {usual}
     mark = min(marks) if len(marks) == 1 else None
     for index in wanted:
         name = quoted(header[index])

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from sweep import _limits
 from sweep._errors import InputError
-from sweep._text import printable, read_text
+from sweep._text import printable, read_text, unfenced
 from sweep._tokens import MINUS_SIGNS, is_name
 
 if TYPE_CHECKING:
@@ -37,7 +37,7 @@ _NUMBER = re.compile(r"([-+]?)([0-9]*)(\.[0-9]*)?([eE][-+]?[0-9]+)?")
 
 
 def read(path: str | os.PathLike[str]) -> dict[str, Any]:
-    return loads(read_text(path), str(path))
+    return loads(unfenced(read_text(path)), str(path))
 
 
 def loads(text: str, where: str) -> dict[str, Any]:
@@ -140,7 +140,7 @@ def _key(name: str) -> str:
 def _string(text: str) -> str:
     """A TOML string in which nothing is left for a terminal to obey."""
     escaped = json.dumps(text, ensure_ascii=False)
-    return "".join(c if c.isprintable() else f"\\U{ord(c):08X}" for c in escaped)
+    return "".join(c if printable(c) == c else f"\\U{ord(c):08X}" for c in escaped)
 
 
 def _value(value: Any) -> str:

@@ -38,6 +38,8 @@ def test_encodings_and_line_ends(read, encoding, end):
     "text",
     [
         EUROPEAN,
+        f"```csv\n{CLEAN}```",
+        CLEAN.replace("0.5", "０．５"),
         "sep=;\n" + EUROPEAN,
         "Growth of x, by r and K\n\n" + EUROPEAN,
         "Fitted values of r, K\nYear,2024\n,,\n" + CLEAN + ",,\n\n",

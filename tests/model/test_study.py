@@ -3,6 +3,8 @@ import pickle
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy.stats import qmc
 
 from sweep import InputError, Model, load
@@ -148,6 +150,15 @@ def test_points_come_in_c_order_and_starts_follow_the_parameters():
     assert batch.parameters[0].tolist() == [0.5, 1, 0, 0.5]
     assert batch.initial[0].tolist() == [1, 1, 2, 2]
     assert grid("K=4,8", "x=3").batch(0, 2).initial == [3]
+
+
+@given(st.integers(0, 60), st.integers(0, 70))
+def test_any_stretch_of_points_is_that_of_meshgrid(start, stop):
+    axes = {"r": [1.0, 2.0, 3.0], "K": [4.0, 5.0, 6.0, 7.0], "x": [0.1, 0.2, 0.3, 0.4, 0.5]}
+    expected = [a.ravel()[start:stop] for a in np.meshgrid(*axes.values(), indexing="ij")]
+    points = Grid(resolve(MODEL, axes))
+    for batch in points.batch(start, stop), points.batch_at(np.arange(60)[start:stop]):
+        assert np.array_equal([*batch.parameters, *batch.initial], expected)
 
 
 def test_ranges_are_those_of_numpy():

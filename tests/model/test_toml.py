@@ -1,3 +1,5 @@
+import unicodedata
+
 import pytest
 from click.testing import CliRunner
 from hypothesis import given, settings
@@ -55,6 +57,12 @@ def test_text_as_people_type_it(read, old, new):
     assert read(CLEAN.replace(old, new)) == EXPECTED
 
 
+def test_markdown_fences_and_a_stray_byte(read, tmp_path):
+    assert read(f"```toml\n{CLEAN}```\n") == EXPECTED
+    (tmp_path / "m.toml").write_bytes(CLEAN.encode() + b"# caf\xe9")
+    assert load(tmp_path / "m.toml") == EXPECTED
+
+
 @pytest.mark.parametrize("name", ["m.TOML", "m.toml.txt", "m"])
 def test_other_file_names(read, name):
     assert read(CLEAN, name=name) == EXPECTED
@@ -102,7 +110,7 @@ def test_any_title_and_value_read_back_and_stay_text(title, value):
     study = Study(title=title, model=Model({"β": "a"}, {"a": value}, {"β": 1}, populations=[]))
     text = to_toml(study)
     assert from_dict(loads(text, "")) == study
-    assert text.replace("\n", "").isprintable()
+    assert not any(unicodedata.category(c)[0] == "C" for c in text.replace("\n", ""))
 
 
 WORDS = st.sampled_from(["x", "c", "µ", "dt", "start", "stop", "num", "method", "rk4", "1:2", ""])
