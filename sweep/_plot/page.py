@@ -63,7 +63,8 @@ class Page:
         return self.axes
 
     def legend(self, entries: Sequence[style.Entry]) -> None:
-        style.legend(self.axes, entries)
+        # The layout does not see a legend that belongs to a panel in three dimensions.
+        style.legend(self.axes, entries, outside=not self.single and self.axes[0].name == "3d")
 
     def note(self, text: str) -> None:
         """Says under the figure what it leaves out. `text` is already escaped."""

@@ -1,5 +1,6 @@
 """Phase portraits in two and three dimensions, with equilibria, nullclines and the field."""
 
+import re
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
@@ -17,6 +18,7 @@ from sweep_kernels.expr import evaluate, uses_time
 
 MOST_STATES = 8  # of a model whose equilibria are searched for a figure
 MOST_LABELS = 12
+MOST_ARROWS = 40
 _NULLCLINES = (("#882255", (0, (5, 2))), ("#117733", (0, (1.2, 1.4))))
 _FACES = {"stable": style.INK, "neutral": "#bbbbbb", "unstable": "white"}
 
@@ -51,14 +53,6 @@ def draw(
     """Each path has a column for each of `names`. `marks` is None if the parameters differ."""
     angles = [name in grid.system.angles for name in names]
     paths = [places.wrapped(path, angles) for path in paths]
-    width = 1.2 if len(paths) <= 12 and max(map(len, paths), default=0) < 5000 else 0.6
-    for path, colour in zip(paths, colours, strict=True):
-        if grid.system.discrete:
-            size = 3 if len(path) < 300 else 1
-            ax.plot(*path.T, "o", color=colour, ms=size, mew=0, rasterized=len(path) > 5000)
-        else:
-            ax.plot(*path.T, color=colour, linewidth=width)
-        ax.plot(*path[:1].T, "s", color=colour, markersize=3.5)
     entries: list[style.Entry] = []
     if paths:
         entries.append((Line2D([], [], color=style.FAINT, marker="s", ms=3.5, ls="none"), "start"))
@@ -67,11 +61,21 @@ def draw(
     low, high = _view(paths, spots.reshape(-1, len(names)), angles)
     for side, name, *limits in zip("xyz", names, low, high, strict=False):
         ax.set(**{f"{side}lim": limits, f"{side}label": style.escape(name, 24)})
+    for number, (path, colour) in enumerate(zip(paths, colours, strict=True)):
+        steps = np.nan_to_num(np.linalg.norm(np.diff(path, axis=0) / (high - low), axis=1))
+        # Lines between the far-flung iterates of a map, or of a coarse scheme, hide its attractor.
+        coarse = grid.settings.method != "auto" and len(steps) > 50 and np.median(steps) > 0.1
+        if grid.system.discrete or coarse:
+            size = 3 if len(path) < 300 else 1.2
+            ax.plot(*path.T, "o", color=colour, ms=size, mew=0, rasterized=len(path) > 5000)
+        else:
+            ax.plot(*path.T, color=colour, lw=1.2 if len(paths) <= 12 and steps.sum() < 15 else 0.5)
+            if len(names) == 2 and number < MOST_ARROWS:
+                _arrow(ax, path, colour, steps.cumsum())
+        ax.plot(*path[:1].T, "s", color=colour, markersize=3.5)
     if len(names) == 3:
         _box(ax)
     elif not grid.system.discrete:
-        for path, colour in zip(paths[:40], colours, strict=False):
-            _arrow(ax, path, colour, high - low)
         planar = sorted(names) == sorted(grid.system.states)
         if planar and marks is not None and not uses_time(grid.system.rates):
             entries += _field(ax, grid, names)
@@ -88,7 +92,7 @@ def _view(
     if not len(points):
         points = np.zeros((1, len(angles)))
     low, high = points.min(axis=0), points.max(axis=0)
-    reach = 2 * np.maximum(high - low, np.maximum(np.abs(low), np.abs(high)) / 2)
+    reach = 1.5 * np.maximum(high - low, np.maximum(np.abs(low), np.abs(high)) / 2)
     near = ((low - reach <= spots) & (spots <= high + reach)).all(axis=1)
     points = np.vstack([low, high, spots[near]])
     low, high = points.min(axis=0), points.max(axis=0)
@@ -99,8 +103,8 @@ def _view(
 
 
 def _box(ax: Any) -> None:
-    ax.set_box_aspect(None, zoom=0.86)
-    ax.view_init(elev=22, azim=40)
+    ax.set_box_aspect(None, zoom=0.92)
+    ax.view_init(elev=22, azim=-55)
     ax.computed_zorder = False
     for ruler in (ax.xaxis, ax.yaxis, ax.zaxis):
         ruler.set_major_locator(MaxNLocator(4))
@@ -109,10 +113,8 @@ def _box(ax: Any) -> None:
     ax.tick_params(pad=-1)
 
 
-def _arrow(ax: Axes, path: np.ndarray, colour: Any, span: np.ndarray) -> None:
+def _arrow(ax: Axes, path: np.ndarray, colour: Any, travelled: np.ndarray) -> None:
     """An arrowhead a little way along the path."""
-    with np.errstate(all="ignore"):
-        travelled = np.nancumsum(np.hypot(*(np.diff(path, axis=0) / span).T))
     if len(travelled) and 0.03 < travelled[-1] < np.inf:
         at = int(np.searchsorted(travelled, min(0.25, travelled[-1] / 2)))
         middle = (path[at] + path[at + 1]) / 2
@@ -172,9 +174,11 @@ def _mark(ax: Any, seen: list[tuple[Mark, np.ndarray]]) -> list[style.Entry]:
             entries.append((ax.plot(*np.transpose(spots), "o", **look)[0], f"{kind} equilibrium"))
     labels: dict[tuple[float, ...], list[str]] = {}  # equilibria may coincide in a projection
     for (label, _, _), spot in seen:
-        labels.setdefault(tuple(float(f"{value:.6g}") for value in spot), []).append(label)
+        if not re.fullmatch(r"equilibrium(_\d+)?", label):
+            labels.setdefault(tuple(float(f"{value:.6g}") for value in spot), []).append(label)
     halo = [withStroke(linewidth=2, foreground="white")]
     for place, texts in labels.items() if len(labels) <= MOST_LABELS else ():
-        text = "  " + style.escape(", ".join(texts), 24)
-        ax.text(*place, text, va="bottom", zorder=7, path_effects=halo).set_in_layout(False)
+        text = f"  {style.escape(', '.join(texts), 24)}  "
+        side = "right" if np.interp(place[0], ax.get_xlim(), (0, 1)) > 0.85 else "left"
+        ax.text(*place, text, ha=side, va="bottom", zorder=7, path_effects=halo, in_layout=False)
     return entries

@@ -36,6 +36,7 @@ FIXED = {
 }
 INK = "#1a1a1a"
 FAINT = "#666666"
+LONE = "#35507a"  # a trajectory by itself, unlike any of its states
 LARGEST = 1e150  # beyond it, the arithmetic of laying out an axis overflows
 
 # TeX would read users' names as commands.
@@ -100,7 +101,7 @@ def colour(position: int) -> str:
     return tint(PALETTE[place], (0.0, 0.55, -0.45)[lap % 3])
 
 
-def legend(axes: Axes | Sequence[Axes], entries: Sequence[Entry]) -> None:
+def legend(axes: Axes | Sequence[Axes], entries: Sequence[Entry], outside: bool = False) -> None:
     """One legend to the right of one panel or of several, where it hides no data."""
     if not entries:
         return
@@ -109,7 +110,7 @@ def legend(axes: Axes | Sequence[Axes], entries: Sequence[Entry]) -> None:
     # Older matplotlib drops an entry whose text starts with an underscore.
     texts = [" " + text if text.startswith("_") else text for _, text in entries]
     options: dict[str, Any] = {"frameon": False, "handlelength": 1.6, "handleheight": 1.0}
-    if len(panels) == 1:
+    if len(panels) == 1 and not outside:
         anchor = (1.12 if panels[0].name == "3d" else 1.02, 1)
         panels[0].legend(
             handles, texts, loc="upper left", bbox_to_anchor=anchor, borderaxespad=0, **options

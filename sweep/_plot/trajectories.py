@@ -63,14 +63,14 @@ def draw(dataset: xr.Dataset, page: Page, view: str | None, states: list[str] | 
     names = states_to_draw(dataset, page, states)
     paths = _read(dataset, page, study, list(dict.fromkeys([*names, *plane])))
     rows = 1 if page.single or _alike(paths, names) else len(names)
-    height = max(3.4, 0.9 + 1.1 * rows)
+    height = max(3.6, 0.9 + 1.1 * rows)
     if view == "series" or len(plane) < 2:
         axes = list(page.panels(rows, 1, (6.2, height), sharex=True).flat)
         colours, entries = _colours(paths, axes, range(len(paths.values)))
         page.legend(entries + _series(axes, paths, names, colours))
         return
     figure = page.figure((9.4, height))
-    cells = figure.add_gridspec(rows, 2, width_ratios=(1.1, 1))
+    cells = figure.add_gridspec(rows, 2, width_ratios=(1, 1 if len(plane) == 2 else 1.2))
     axes = [figure.add_subplot(cells[0, 0])]
     axes += [figure.add_subplot(cells[row, 0], sharex=axes[0]) for row in range(1, rows)]
     phase = figure.add_subplot(cells[:, 1], projection="3d" if len(plane) == 3 else None)
@@ -128,7 +128,7 @@ def _alike(paths: Paths, names: list[str]) -> bool:
 def _colours(paths: Paths, axes: list[Axes], chosen: Any) -> tuple[list[Any], list[style.Entry]]:
     """A colour for each chosen path, explained by legend entries or by a colour bar."""
     if len(chosen) == 1:
-        return [style.INK], []
+        return [style.LONE], []
     if len(chosen) <= len(style.LINE_COLOURS):
         colours: list[Any] = list(style.LINE_COLOURS[: len(chosen)])
         pairs = zip(colours, chosen, strict=True)

@@ -159,9 +159,7 @@ class Window:
         if self.phase:
             marks = portraits.equilibria(grid)
             curve = path[:, : len(names[:3])]
-            entries = portraits.draw(
-                self.phase, grid, names[:3], [curve], [style.PALETTE[0]], marks
-            )
+            entries = portraits.draw(self.phase, grid, names[:3], [curve], [style.LONE], marks)
             style.legend(self.phase, entries)
 
     def _refresh(self) -> None:
