@@ -19,6 +19,8 @@ K = TypeVar("K")
 SWEEP = str(Path(sys.executable).with_name("sweep"))
 ALONE: dict[str, Any] = {"workers": 1, "progress": False}
 
+clock: Callable[[], float] = perf_counter
+
 
 class WrongAnswer(Exception):
     """A time counts only if its answer is right."""
@@ -104,14 +106,14 @@ class Suite:
 
     def race(self, sides: Sequence[Side], seconds: float = 5) -> None:
         """Time the sides in turn, forwards then backwards, for about `seconds` or 9 rounds."""
-        budget, began = self.size(seconds, seconds / 8), perf_counter()
+        budget, began = self.size(seconds, seconds / 8), clock()
         for rounds in range(1, self.size(9, 3) + 1):
             for side in sides if rounds % 2 else reversed(sides):
                 took, answer = timed(side.run)
                 side.seconds.append(took)
                 side.verdict = side.check(answer) or ""
                 del answer
-            spent = perf_counter() - began
+            spent = clock() - began
             # Three rounds show a spread, so they may overrun, but not without bound.
             if spent * (rounds + 1) / rounds > budget * (1 if rounds >= 3 else 3):
                 break
@@ -148,9 +150,9 @@ def use_cores(count: int) -> None:
 
 
 def timed(function: Callable[[], T]) -> tuple[float, T]:
-    began = perf_counter()
+    began = clock()
     answer = function()
-    return perf_counter() - began, answer
+    return clock() - began, answer
 
 
 def compile_time(small_job: Callable[[], Any]) -> float:

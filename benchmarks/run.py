@@ -16,7 +16,7 @@ from fnmatch import fnmatch
 from importlib import import_module
 from pathlib import Path
 from statistics import median
-from time import perf_counter
+from time import process_time
 from typing import Any
 
 import click
@@ -39,14 +39,14 @@ for _module in ("maps", "dynamics", "stepping", "commands"):
 def measure(name: str, suite: Suite, earlier: list[dict[str, Any]]) -> dict[str, Any]:
     benchmark, rows, failure = BENCHMARKS[name], [], ""
     before = {(row["work"], row["against"], row["unit"]): Row(**row) for row in earlier}
-    suite.skipped, began = [], perf_counter()
+    suite.skipped, began = [], harness.clock()
     try:
         if benchmark.cores > len(harness.CPUS):
             suite.skipped.append(f"it needs {benchmark.cores} cores")
         else:
             harness.use_cores(benchmark.cores)
             for row in benchmark.function(suite):
-                if suite.quick:
+                if not os.environ.get("SWEEP_CACHE_DIR", "").startswith(str(suite.folder)):
                     row.compile_ours = None  # the cache was not empty
                 rows.append(asdict(row))
                 line = "  ".join(filter(None, report.cells(row).values()))
@@ -60,7 +60,7 @@ def measure(name: str, suite: Suite, earlier: list[dict[str, Any]]) -> dict[str,
         failure = type(error).__name__
     for notice in suite.skipped:
         click.echo(f"  skipped: {notice}")
-    seconds = round(perf_counter() - began, 1)
+    seconds = round(harness.clock() - began, 1)
     click.echo(f"  FAILED: {failure}" if failure else f"  ({seconds} s)")
     return {
         "machine": machine.describe(),
@@ -92,21 +92,29 @@ def start_engine() -> None:
 @click.command(help=__doc__, epilog=f"Benchmarks: {', '.join(BENCHMARKS)}")
 @click.argument("names", nargs=-1, metavar="[NAME]...")
 @click.option("--quick", is_flag=True, help="Small sizes and the usual kernel cache: two minutes.")
+@click.option(
+    "--busy", is_flag=True, help="Count processor time on one core, to tune on a busy machine."
+)
 @click.option("--redraw", is_flag=True, help="Measure nothing; write the tables and the figure.")
 @click.option(
     "-o",
     "--output",
     type=click.Path(file_okay=False, path_type=Path),
-    help="The folder to write.  [default: benchmarks/results, or benchmarks/quick]",
+    help="The folder to write.  [default: benchmarks/results, or with --quick or --busy benchmarks/quick]",
 )
-def main(names: tuple[str, ...], quick: bool, redraw: bool, output: Path | None) -> None:
+def main(
+    names: tuple[str, ...], quick: bool, busy: bool, redraw: bool, output: Path | None
+) -> None:
     chosen = [] if redraw else choose(names, quick)
-    folder = output or HERE / ("quick" if quick else "results")
+    if busy:
+        harness.clock = process_time
+        chosen = [name for name in chosen if BENCHMARKS[name].cores == 1]
+    folder = output or HERE / ("quick" if quick or busy else "results")
     folder.mkdir(parents=True, exist_ok=True)
     store = folder / "results.json"
     results = json.loads(store.read_text())["benchmarks"] if store.exists() else {}
     with tempfile.TemporaryDirectory() as scratch:
-        if not quick:
+        if not (quick or busy):
             os.environ["SWEEP_CACHE_DIR"] = os.path.join(scratch, "cache")
         if chosen:
             start_engine()
@@ -118,7 +126,7 @@ def main(names: tuple[str, ...], quick: bool, redraw: bool, output: Path | None)
             store.write_text(json.dumps({"format": 1, "benchmarks": results}, indent=1) + "\n")
     (folder / "tables.md").write_text(report.whole(results), encoding="utf-8")
     figure.draw(results, folder / "figure.png")
-    if output is None and not quick:
+    if output is None and not (quick or busy):
         for page in PAGES:
             page.write_text(report.fill(page.read_text("utf-8"), results), "utf-8")
     click.echo(f"Wrote results.json, tables.md and figure.png in {folder}")

@@ -114,7 +114,7 @@ def _steps(problem: Problem, method: str, suite: Suite) -> Iterator[Row]:
     points = suite.size(2**15, 2**11) * (2 if method == "euler" else 1) // (1 if arithmetic else 8)
     values = np.linspace(*problem.span, points)
     scalar = steppers.in_numba(problem, method)
-    side = partial(_side, steps=STEPS, truth=scalar.run(values[:: points // 32].copy(), STEPS))
+    side = partial(_side, steps=STEPS, truth=scalar.run(values[:: points // 16].copy(), STEPS))
 
     ours = side("sweep", _ours(_model(problem), problem.axis, method, problem.dt), values)
     target = 4 if not arithmetic else 8 if method == "rk4" else None
