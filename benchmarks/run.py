@@ -100,7 +100,7 @@ def start_engine() -> None:
     "-o",
     "--output",
     type=click.Path(file_okay=False, path_type=Path),
-    help="The folder to write.  [default: benchmarks/results, or with --quick or --busy benchmarks/quick]",
+    help="The folder to write.  [default: benchmarks/results, or benchmarks/quick for a trial]",
 )
 def main(
     names: tuple[str, ...], quick: bool, busy: bool, redraw: bool, output: Path | None
