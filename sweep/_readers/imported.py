@@ -34,7 +34,7 @@ def free_name(wanted: str, taken: set[str]) -> str:
     """A name like `wanted` that is not in `taken`, to which it is added."""
     name, count = wanted, 1
     while name in taken:
-        count += 1
+        count += 1 if count < 9 else len(taken)  # many of one name must not take quadratic time
         name = f"{wanted}_{count}"
     taken.add(name)
     return name
@@ -68,7 +68,7 @@ class Imported:
             return parts.get(value) or to_text(value, parts, declared)
 
         study = {
-            "observe": self.observe,
+            "observe": list(dict.fromkeys(self.observe)),
             "equations": {name: text(value) for name, value in self.equations.items()},
             "definitions": {name: text(value) for name, value in self.definitions.items()}
             | {name: to_text(node, parts, declared) for node, name in parts.items()},

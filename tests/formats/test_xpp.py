@@ -118,6 +118,7 @@ def test_time_starts_at_t0():
         ("x'=u;u=f(1);v=2;f(a)=a*v", "line 2: `u` uses `v`"),
         ("x'=1;@dt=1", "line 2: the option `dt` is skipped"),
         ("x'=1;@ dt = 1", "line 2: the option `dt` is skipped"),
+        ("x'=1;init x=1\tx=2", "line 2: XPPAUT skips the entry after the tab"),
         ("x'=1;@ meth=adams", "line 2: there is no Adams method"),
         ("x'=1;# \\alpha;y'=2", "line 3 is skipped"),
     ],

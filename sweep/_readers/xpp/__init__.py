@@ -95,5 +95,4 @@ def _add_aux(program: Program, formulas: Formulas, model: Imported) -> None:
             name = name if is_name(name) else "aux_" + re.sub(r"(?a)\W", "", name)
             name = free_name(f"{name}_aux" if name in taken else name, taken)
             model.definitions[name] = value
-        if name not in model.observe:
-            model.observe.append(name)
+        model.observe.append(name)

@@ -12,11 +12,12 @@ from sweep._text import printable
 MAX_LINES = 20_000  # with arrays expanded
 MAX_CHARACTERS = 1_000_000  # likewise
 
-_TYPESET = str.maketrans("−–×·⋅∗÷′’\t\xa0\u2009\u202f", "--****/''    ")
+_TYPESET = str.maketrans("−–×·⋅∗÷′’\xa0\u2009\u202f", "--****/''   ")
 _RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
 _RANGE = re.compile(r"\[ *(-?[0-9]{1,9}) *\.\. *(-?[0-9]{1,9}) *\]")
 _INDEX = re.compile(r"\[(?:j *(?:([-+*]) *([0-9]{1,9}) *)?| *(-?[0-9]{1,9}) *)\]")
 _INTEGRAL = re.compile(r"\bint *(\{|\[[^\]]{0,40}\] *\{)", re.IGNORECASE)
+_AFTER_TAB = re.compile(r"@[^#]*\t[^\s#]|[iI]\w* [^#]*[^\s,]\t+[^\s,#]")
 _DONE = re.compile(r" *(done( +[^ =].*)?|d|do|don) *(#.*)?", re.IGNORECASE)
 
 
@@ -63,6 +64,9 @@ def _statements(text: str, file: str) -> Iterator[Line]:
     rows = enumerate(text.split("\n"), start=1)
     for number, row in rows:
         line = Line(file, number, row)
+        if _AFTER_TAB.match(row):
+            line.warn("XPPAUT skips the entry after the tab, but here it counts. Use a space.")
+        row = row.expandtabs(1)
         if row.startswith("#include"):
             line.refuse("#include is not supported, as no other file is opened. Paste it in.")
         if _DONE.fullmatch(row):
@@ -76,6 +80,7 @@ def _statements(text: str, file: str) -> Iterator[Line]:
                 line.refuse(f"{quote(rest)} follows the \\ that continues the line. Remove it.")
             pieces.append(piece)
             number, row = next(rows, (number, ""))
+            row = row.expandtabs(1)
             if remark and not _is_remark(row):
                 line.warn(
                     f"a \\ continues this comment, so line {number} is skipped, as in XPPAUT."
