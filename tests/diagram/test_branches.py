@@ -1,0 +1,97 @@
+"""One-parameter diagrams against bifurcations that are known exactly."""
+
+import json
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import sweep
+from diagram.known import KNOWN, PREDATION, P, rotor
+
+
+def continued(equations, over, parameters=None, start=1.0, negative=False, **keys):
+    name, low, high = over
+    initial = start if isinstance(start, dict) else dict.fromkeys(equations, start)
+    model = sweep.Model(equations, {name: high} | (parameters or {}), initial, **keys)
+    over = {name: {"start": low, "stop": high}}
+    return sweep.diagram(model, over, simulate=False, negative=negative)
+
+
+def values(diagram):
+    return diagram["bifurcation_parameters"].values[:, 0]
+
+
+@pytest.mark.parametrize("name", KNOWN)
+def test_finds_the_known_bifurcations_and_no_others(name):
+    model, over, options, expected, branches = KNOWN[name]
+    diagram = sweep.diagram(sweep.Model(**model), over, simulate=False, **options)
+    assert list(diagram["type"].values) == [point[0] for point in expected]
+    assert values(diagram) == pytest.approx([point[1] for point in expected], rel=1e-9, abs=1e-9)
+    for point, criticality in zip(expected, diagram["criticality"].values, strict=True):
+        assert point[2:] in ((), (criticality,))
+    assert branches in (None, len(np.unique(diagram["branch"])))
+    assert all("without bound" in warning for warning in json.loads(diagram.attrs["warnings"]))
+
+
+@settings(max_examples=5)
+@given(st.lists(st.integers(-9, 9), min_size=4, max_size=4))
+def test_units_change_nothing(powers):
+    prey, predator, time, capacity = (10.0**power for power in powers)
+    rates = {
+        "x": "T*x*(1 - x/X/(K/C) - 3*y/Y/(1 + x/X))",
+        "y": "T*y*(2*x/X/(1 + x/X) - 1)",
+    }
+    units = {"X": prey, "Y": predator, "T": time, "C": capacity}
+    start = {"x": prey, "y": predator}
+    diagram = continued(rates, ("K", 0.2 * capacity, 6 * capacity), units, start)
+    assert list(diagram["type"].values) == ["transcritical", "hopf"]
+    assert values(diagram) / capacity == pytest.approx([1, 3], rel=1e-9)
+    assert diagram["criticality"].values[1] == "supercritical"
+    assert diagram["onset_period"].values[1] * time == pytest.approx(2 * np.pi * np.sqrt(3))
+
+
+def test_branches_are_equilibria_with_the_right_stability():
+    diagram = continued({"x": "p + x - x^3"}, P)
+    x, p = diagram["equilibrium_state"].values[:, 0], diagram["equilibrium_parameters"].values[:, 0]
+    assert p == pytest.approx(x**3 - x, abs=1e-10)
+    assert (p[0], p[-1]) == pytest.approx((-1, 1))
+    assert diagram["eigenvalue_real"].values[:, 0] == pytest.approx(1 - 3 * x**2)
+    clear = np.abs(1 - 3 * x**2) > 1e-9
+    expected = np.where(3 * x**2 > 1, "stable", "unstable")
+    assert (diagram["equilibrium_stability"].values == expected)[clear].all()
+
+
+def test_coefficients_match_the_normal_forms():
+    """For r' = p r - r^3 a unit eigenvector gives -2/omega; the delayed logistic map's is -1."""
+    hopf = continued(rotor("p", speed=4), P)
+    assert hopf["coefficient"].item() == pytest.approx(-0.5)
+    delayed = continued({"x": "r*x*(1 - y)", "y": "x"}, ("r", 1.5, 2.5), start=0.3, discrete=True)
+    assert delayed["coefficient"].item() == pytest.approx(-1)
+    assert delayed["onset_period"].item() == pytest.approx(6)
+
+
+def test_negative_populations_appear_only_on_request():
+    hidden, shown = (continued(PREDATION, ("K", 0.5, 2), negative=flag) for flag in (False, True))
+    assert hidden["equilibrium_state"].min() == 0
+    assert shown["equilibrium_state"].sel(state="y").min() == pytest.approx(-2 / 3)
+
+
+@pytest.mark.parametrize(
+    ("equations", "words"),
+    [
+        ({"x": "sqrt(0.5 - p) + 1 - x"}, "ends at p = 0.5 (x = 1): the equations are undefined"),
+        ({"x": "1 + heaviside(p - 0.5) - x"}, "ends at p = 0.5 (x = 2): the equations jump"),
+        ({"x": "1 - (0.5 - p)*x"}, "the state grows without bound"),
+        ({"x": "(p - 0.5)*x*(1 - x)"}, "A whole line of equilibria passes through p = 0.5"),
+        ({"x": "-p*x*y", "y": "p*x*y - y"}, "Jacobian is singular"),
+        ({"x": "(1 if p > 0.5 else -1)*(x - 2)"}, "An eigenvalue jumps"),
+    ],
+)
+def test_trouble_is_a_warning_and_no_bifurcation(equations, words, caplog):
+    diagram = continued(equations, ("p", 0.1, 1))
+    assert words in caplog.text
+    assert words in diagram.attrs["warnings"]
+    assert not diagram.sizes["bifurcation"]
+    assert diagram.sizes["equilibrium"] or "singular" in words
