@@ -9,6 +9,7 @@ import numpy as np
 from sweep import _limits, _values
 from sweep._errors import InputError
 from sweep._text import printable, quoted
+from sweep_kernels.problem import METHODS
 
 #: A range is a dict with start, stop and perhaps num and log, as in a study file.
 Axis = dict[str, Any] | tuple[float, ...]
@@ -26,6 +27,8 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
             raise InputError(
                 f"{quoted(assignment)} is not NAME=VALUES. Write it like e=1:4:500, unspaced."
             )
+        if name == "method" and text in METHODS:
+            raise InputError(f"method={text}: the method is a flag. Write --method {text}.")
         if name in over:
             raise InputError(f"{printable(name)} is given twice. For several values, write 1,2,3.")
         values = _from_text(text, printable(assignment[:60]))

@@ -89,6 +89,11 @@ def test_bad_assignments(text):
         parse_assignments([text])
 
 
+def test_a_method_among_the_assignments_gets_its_flag():
+    with pytest.raises(InputError, match="--method rk4"):
+        parse_assignments(["method=rk4"])
+
+
 def test_assignments():
     assert parse_assignments(["a=8/4", "b=1,2", "c=-pi:pi:1e2", "d=1e-3:1:log"]) == {
         "a": 2,

@@ -133,6 +133,12 @@ def test_any_value_under_any_key_is_read_or_an_input_error(key, junk):
     assert from_dict(loads(to_toml(study), "")) == study
 
 
+def test_show_prints_kernel_source_that_computes_the_rates():
+    namespace = {}
+    exec(CliRunner().invoke(main, ["show", "lorenz", "--kernel"]).stdout, namespace)
+    assert namespace["rates"](0, [1, 2, 3], [10, 28, 2]) == [10, 23, -4]
+
+
 def test_show_prints_a_study_with_the_given_values(read):
     shown = CliRunner().invoke(main, ["show", "lorenz", "sigma=5", "rho=1,2"])
     study = read(shown.stdout)
