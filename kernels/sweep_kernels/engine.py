@@ -1,5 +1,24 @@
-"""What the rest of the package asks of the kernels. Every function may be called from any thread."""
+"""What the rest of the package asks of the kernels. Any thread may call any of it."""
 
+from sweep_kernels.classification import classify
+from sweep_kernels.form import form_of
 from sweep_kernels.integration import integrate
+from sweep_kernels.launch import compile_ahead, instructions, method_of
+from sweep_kernels.listing import kernel_source
+from sweep_kernels.native import llvm
+from sweep_kernels.problem import Settings, System
+from sweep_kernels.variant import Variant
 
-__all__ = ["integrate"]
+__all__ = ["assembly", "classify", "integrate", "kernel_source", "prepare"]
+
+
+def prepare(system: System, settings: Settings) -> None:
+    """Compile what `classify` starts with."""
+    compile_ahead(Variant(form_of(system), "settle", method_of(system, settings)))
+
+
+def assembly(system: System, settings: Settings) -> str:
+    """The machine instructions with which `integrate` steps."""
+    return llvm.assembly(
+        instructions(Variant(form_of(system), "paths", method_of(system, settings)))
+    )

@@ -2,7 +2,6 @@
 
 import ctypes
 import threading
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
 from typing import Any
@@ -17,10 +16,19 @@ from sweep_kernels.problem import Batch, Settings, Stop, Stopped, System
 from sweep_kernels.timing import timing_of
 from sweep_kernels.variant import Variant
 
-#: Drivers that are compiled together, since they share most of their code.
-UNITS = ("paths", "grid_paths"), ("settle", "explore", "measure", "spectrum")
+# Drivers that are compiled together, and the lock under which that happens.
+_UNITS = {
+    names: threading.Lock()
+    for names in (
+        ("paths", "grid_paths"),
+        ("settle", "judge"),
+        ("explore",),
+        ("measure", "spectrum"),
+    )
+}
+_DRIVER = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64)  # such a call releases the GIL
 _METHODS = {"auto": at.AUTO, "euler": at.EULER, "rk4": at.RK4, "discrete": at.DISCRETE}
-_drivers_lock, _kernels_lock = threading.Lock(), threading.Lock()
+_kernels_lock = threading.Lock()
 _NOTHING = np.zeros(0)
 
 
@@ -32,14 +40,15 @@ def _unit(names: tuple[str, ...]) -> llvm.Library:
         return compile_drivers(names)
 
     message = "Compiling the kernels for this machine. It happens once, and takes a few seconds."
-    return cache.library("drivers", repr(names), build, message)
+    return cache.library(
+        (*(f"drivers.{name}" for name in names), "native.export"), repr(names), build, message
+    )
 
 
-def driver(name: str) -> Callable[[int], None]:
-    """A call through ctypes releases the GIL."""
-    with _drivers_lock:
-        library = _unit(next(names for names in UNITS if name in names))
-    return ctypes.CFUNCTYPE(None, ctypes.c_void_p)(library.address(name))
+def driver(name: str) -> int:
+    names = next(names for names in _UNITS if name in names)
+    with _UNITS[names]:
+        return _unit(names).address(name)
 
 
 def instructions(variant: Variant, width: int = 0) -> str:
@@ -54,7 +63,10 @@ def _kernel(variant: Variant, width: int) -> llvm.Library:
     shape = table([*form.rates, *form.observed]), form.n, form.angles, len(form.constants)
     key = repr((shape, variant.role, variant.method, variant.implicit, width))
     return cache.library(
-        "lanes", key, lambda: llvm.object_code(instructions(variant, width)), "Compiling the model."
+        ("lanes.kernel", "native.llvm"),
+        key,
+        lambda: llvm.object_code(instructions(variant, width)),
+        "Compiling the model.",
     )
 
 
@@ -68,12 +80,15 @@ def kernels(variant: Variant) -> list[llvm.Library]:
     return found
 
 
+@lru_cache(maxsize=256)
 def compile_ahead(variant: Variant) -> None:
-    """Compile the model while another process compiles the drivers."""
-    with ThreadPoolExecutor(1) as pool:
-        model = pool.submit(kernels, variant)
-        driver(variant.role)
-        model.result()
+    """Compile the model while other processes compile the drivers that most runs need."""
+    names = ["paths"] if variant.role == "paths" else ["settle", "explore"]
+    with ThreadPoolExecutor(len(names)) as pool:
+        drivers = [pool.submit(driver, name) for name in names]
+        kernels(variant)
+        for future in drivers:
+            future.result()
 
 
 def method_of(system: System, settings: Settings) -> str:
@@ -93,6 +108,9 @@ class Launch:
         }
         self.schedule = timing_of(system).schedule(self.values, batch.size)
         self.constants = evaluate(list(self.form.constants), self.values)
+        self.step = np.asarray(batch.dt if self.method in ("euler", "rk4") else 1.0, dtype=float)
+        self.dt = np.broadcast_to(self.step, batch.size)
+        self.forcing = np.broadcast_to(self.schedule.forcing, batch.size)
         self.facts = np.empty((at.FACTS, batch.size))
         self.vectors = np.empty((at.VECTORS, batch.size, self.form.n))
 
@@ -100,7 +118,7 @@ class Launch:
         """The rows of a block that a point brings with it."""
         form, schedule = self.form, self.schedule
         given = {
-            at.DT: self.batch.dt if self.method in ("euler", "rk4") else 1.0,
+            at.DT: self.step,
             at.RTOL: rtol,
             at.ATOL: self.settings.atol or 0.0,
             at.H_MAX: schedule.h_max,
@@ -156,28 +174,38 @@ class Launch:
         settings = np.zeros(at.OPTIONS)
         settings[at.METHOD] = _METHODS[self.method]
         settings[list(options)] = list(options.values())
-        arrays = [  # in the order of the slots in drivers/job.py
-            block[: at.NUMBERS],
-            block[at.NUMBERS : variant.constants].reshape(-1, n, width),
-            block[variant.samples : variant.jacobians].reshape(-1, variant.reported, width),
-            block[variant.jacobians : variant.scratch].reshape(2 * n, n, width),
-            settings,
-            points.astype(float),
-            np.array([given[row] for row in varying], dtype=float),
-            np.array(varying, dtype=float),
-            self.facts,
-            self.vectors,
-            np.empty((4, max(n, 16), n)),
-            times,
-            output,
-            peaks,
-        ]
-        addresses = [library.address("kernel") for library in libraries]
-        job = [*addresses, 0][:2] + [block.ctypes.data, self.stop.flag.ctypes.data]
-        for array in arrays:
-            job += [array.ctypes.data, *array.shape, 0, 0][:4]
-        call = np.array(job, dtype=np.int64)
-        drive(call.ctypes.data)
+        arrays = {
+            at.BLOCK: block,
+            at.STOP_FLAG: self.stop.flag,
+            at.OPTION_LIST: settings,
+            at.TODO: points.astype(float),
+            at.INPUTS: np.array([given[row] for row in varying], dtype=float),
+            at.TARGETS: np.array(varying, dtype=float),
+            at.FACT_TABLE: self.facts,
+            at.VECTOR_TABLE: self.vectors,
+            at.WORK: np.empty(4 * n * n + 10 * n),
+            at.TIMES: times,
+            at.OUTPUT: output,
+            at.PEAK_TABLE: peaks,
+        }
+        job = np.zeros(at.SLOTS, dtype=np.int64)
+        slots = {slot: array.ctypes.data for slot, array in arrays.items() if array.size} | {
+            at.JOB: job.ctypes.data,
+            at.KERNEL: libraries[0].address("kernel"),
+            at.WIDTH: width,
+            at.STATES: n,
+            at.REPORTED: variant.reported,
+            at.SAMPLE_ROW: variant.samples,
+            at.JACOBIAN_ROW: variant.jacobians,
+            at.POINTS: self.batch.size,
+            at.TODO_COUNT: len(points),
+            at.INPUT_COUNT: len(varying),
+            at.TIME_COUNT: len(times),
+        }
+        if len(libraries) > 1:
+            slots |= {at.PROBE: libraries[1].address("kernel"), at.JUDGE: driver("judge")}
+        job[list(slots)] = list(slots.values())
+        _DRIVER(drive)(job.ctypes.data, 0)
         if self.stop.flag[0]:
             raise Stopped
 

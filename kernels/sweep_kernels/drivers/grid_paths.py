@@ -5,82 +5,66 @@ the times asked for never change it.
 """
 
 import math
-from typing import Any
+
+import numpy as np
 
 from sweep_kernels import layout as at
-from sweep_kernels.drivers.job import (
-    BLOCK,
-    KERNEL,
-    NUMBERS,
-    OPTIONS,
-    OUTPUT,
-    STOP_FLAG,
-    TIMES,
-    TODO,
-    VECTORS,
-    array1,
-    array2,
-    array3,
-    call,
-    compiled,
-    floats_at,
-    load,
-)
+from sweep_kernels.drivers.job import Job, interrupted, lane_of, load, output_of
+from sweep_kernels.drivers.memory import call, compiled, view
 
 _SLACK = 1e-9  # of a step: a time this close to a multiple of the step is one
 
 
 @compiled
-def _advance(job: Any, used: int, time: float) -> None:
+def _advance(job: Job, used: int, time: float) -> None:
     """Take every whole step up to `time`. Lanes differ only if the step is swept."""
-    numbers, burst = array2(job, NUMBERS), array1(job, OPTIONS)[at.BURST]
+    numbers = view(job[at.BLOCK], 0, job[at.WIDTH], 1)
     for k in range(used):
-        numbers[at.STOP, k] = math.floor(time / numbers[at.DT, k] * (1 + 1e-15) + _SLACK)
-    while floats_at(job[STOP_FLAG])[0] == 0:
-        steps = math.inf
+        numbers[at.STOP, k] = np.floor(time / numbers[at.DT, k] * (1 + 1e-15) + _SLACK)
+    while not interrupted(job):
+        steps, busy = view(job[at.OPTION_LIST], 0, 1, 0)[at.BURST], False
         for k in range(used):
             left = numbers[at.STOP, k] - numbers[at.TICK, k]
             numbers[at.HALT, k], numbers[at.H, k] = left <= 0, numbers[at.DT, k]
-            steps = min(steps, left, burst) if left > 0 else steps
-        if steps == math.inf:
+            if left > 0:
+                steps, busy = min(steps, left), True
+        if not busy:
             return
-        call(job[KERNEL], job[BLOCK], int(steps))
+        call(job[at.KERNEL], job[at.BLOCK], int(steps))
         for k in range(used):
-            numbers[at.TICK, k] += 0 if numbers[at.HALT, k] else steps
+            numbers[at.TICK, k] += 0.0 if numbers[at.HALT, k] else steps
 
 
 @compiled
-def _record(job: Any, used: int, cursor: int, time: float) -> None:
-    numbers, vec, output = array2(job, NUMBERS), array3(job, VECTORS), array3(job, OUTPUT)
-    n, between = vec.shape[1], False
+def _record(job: Job, used: int, cursor: int, time: float) -> None:
+    between = False
     for k in range(used):
-        rest = time - numbers[at.TICK, k] * numbers[at.DT, k]
-        short = rest > _SLACK * numbers[at.DT, k] + 1e-15 * time
-        numbers[at.H, k], numbers[at.HALT, k] = rest, not short
-        between |= short
-    between &= array1(job, OPTIONS)[at.METHOD] != at.DISCRETE
+        lane = lane_of(job, k)
+        me = lane.me
+        me[at.H] = time - me[at.TICK] * me[at.DT]
+        on_grid = me[at.H] <= _SLACK * me[at.DT] + 1e-15 * time
+        me[at.HALT] = on_grid or lane.options[at.METHOD] == at.DISCRETE
+        between |= not me[at.HALT]
+        for i in range(lane.n):
+            lane.vec[at.Y0, i] = lane.vec[at.Y, i]
     if between:
-        for i in range(n):
-            for k in range(used):
-                vec[at.Y0, i, k] = vec[at.Y, i, k]
-        call(job[KERNEL], job[BLOCK], 1)
+        call(job[at.KERNEL], job[at.BLOCK], 1)
     for k in range(used):
-        point = int(numbers[at.POINT, k])
-        for i in range(n):
-            y = vec[at.Y, i, k]
-            output[point, cursor, i] = y if math.isfinite(y) else math.nan
-            if between:
-                vec[at.Y, i, k] = vec[at.Y0, i, k]
+        lane = lane_of(job, k)
+        output = output_of(lane, job[at.TIME_COUNT])
+        for i in range(lane.n):
+            y = lane.vec[at.Y, i]
+            output[cursor, i] = y if abs(y) < math.inf else math.nan
+            lane.vec[at.Y, i] = lane.vec[at.Y0, i]
 
 
-def run(job: Any) -> None:
-    todo, times, width = array1(job, TODO), array1(job, TIMES), array2(job, NUMBERS).shape[1]
-    first = 0
-    while first < todo.size and floats_at(job[STOP_FLAG])[0] == 0:
-        used = min(width, todo.size - first)
+def run(job: Job, _: int) -> None:
+    times, first = view(job[at.TIMES], 0, 1, 0), 0
+    while first < job[at.TODO_COUNT] and not interrupted(job):
+        used = min(job[at.WIDTH], job[at.TODO_COUNT] - first)
         for k in range(used):
-            load(job, k, int(todo[first + k]))
-        for cursor in range(times.size):
+            load(job, k, first + k)
+        for cursor in range(job[at.TIME_COUNT]):
             _advance(job, used, times[cursor])
             _record(job, used, cursor, times[cursor])
         first += used

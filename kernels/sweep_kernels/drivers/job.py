@@ -1,109 +1,74 @@
-"""What a driver is handed, and the loop that keeps the lanes of a block full."""
+"""A lane as the drivers see it, and the loop that keeps the lanes of a block full."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, NamedTuple
 
-import numba
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
 from sweep_kernels import layout as at
+from sweep_kernels.drivers.memory import View, call, compiled, view
 
-Array = np.ndarray
-F = TypeVar("F", bound=Callable[..., Any])
-
-
-def compiled(function: F) -> F:
-    """Such a function must neither allocate nor raise, as it runs without numba's runtime."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(F, numba.njit(error_model="numpy", **options)(function))
-
-
-@intrinsic
-def _floats_at(context: Any, address: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.inttoptr(args[0], ir.DoubleType().as_pointer())
-
-    return types.CPointer(types.float64)(types.int64), generate
-
-
-@intrinsic
-def _call(context: Any, kernel: Any, block: Any, steps: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        kind = ir.FunctionType(ir.VoidType(), [ir.IntType(64)] * 2)
-        builder.call(builder.inttoptr(args[0], kind.as_pointer()), args[1:])
-        return context.get_dummy_value()
-
-    return types.void(types.int64, types.int64, types.int64), generate
-
-
-floats_at: Any = _floats_at
-call: Any = _call
-
-# The call starts with these addresses; then each array has four entries, its address and shape.
-KERNEL, PROBE, BLOCK, STOP_FLAG = range(4)
-NUMBERS, VECTORS, SAMPLES, JACOBIANS, OPTIONS, TODO, INPUTS, TARGETS = range(4, 36, 4)
-FACTS, POINTS, WORK, TIMES, OUTPUT, PEAKS = range(36, 60, 4)
-
-
-@compiled
-def array1(job: Any, slot: int) -> Array:
-    return numba.carray(floats_at(job[slot]), (job[slot + 1],))
-
-
-@compiled
-def array2(job: Any, slot: int) -> Array:
-    return numba.carray(floats_at(job[slot]), (job[slot + 1], job[slot + 2]))
-
-
-@compiled
-def array3(job: Any, slot: int) -> Array:
-    return numba.carray(floats_at(job[slot]), (job[slot + 1], job[slot + 2], job[slot + 3]))
+Job = Any  # a pointer to the slots that `layout.py` lists
 
 
 class Lane(NamedTuple):
     """One lane and the point in it. `layout.py` names the rows."""
 
-    job: Any
+    job: Job
     position: int
-    me: Array
-    vec: Array
-    options: Array
-    facts: Array
-    vectors: Array
+    point: int
+    n: int  # of states
+    me: View
+    vec: View
+    options: View
+    facts: View
+    vectors: View
 
 
 @compiled
-def lane_of(job: Any, position: int) -> Lane:
-    me = array2(job, NUMBERS)[:, position]
+def lane_of(job: Job, position: int) -> Lane:
+    width, n, points = job[at.WIDTH], job[at.STATES], job[at.POINTS]
+    me = view(job[at.BLOCK], position, width, 0)
     point = int(me[at.POINT])
     return Lane(
         job,
         position,
+        point,
+        n,
         me,
-        array3(job, VECTORS)[:, :, position],
-        array1(job, OPTIONS),
-        array2(job, FACTS)[:, point],
-        array3(job, POINTS)[:, point, :],
+        view(job[at.BLOCK], at.NUMBERS * width + position, n * width, width),
+        view(job[at.OPTION_LIST], 0, 1, 0),
+        view(job[at.FACT_TABLE], point, points, 0),
+        view(job[at.VECTOR_TABLE], point * n, points * n, 1),
     )
 
 
 @compiled
-def load(job: Any, position: int, point: int) -> Lane:
-    """Put a point in a lane, at its start."""
-    numbers, inputs, targets = array2(job, NUMBERS), array2(job, INPUTS), array1(job, TARGETS)
-    block, width = floats_at(job[BLOCK]), numbers.shape[1]
-    for k in range(targets.size):
-        block[int(targets[k]) * width + position] = inputs[k, point]
+def output_of(lane: Lane, rows: int) -> View:
+    columns = lane.job[at.REPORTED]
+    return view(lane.job[at.OUTPUT], lane.point * rows * columns, columns, 1)
+
+
+@compiled
+def interrupted(job: Job) -> bool:
+    return view(job[at.STOP_FLAG], 0, 1, 0)[0] != 0
+
+
+@compiled
+def load(job: Job, position: int, turn: int) -> Lane:
+    """Put the point whose turn it is in a lane, at its start."""
+    point = int(view(job[at.TODO], 0, 1, 0)[turn])
+    me, targets = view(job[at.BLOCK], position, job[at.WIDTH], 0), view(job[at.TARGETS], 0, 1, 0)
+    inputs = view(job[at.INPUTS], point, job[at.POINTS], 0)
+    for k in range(job[at.INPUT_COUNT]):
+        me[int(targets[k])] = inputs[k]
     for row in range(at.POINT, at.PHASE + 1):
-        numbers[row, position] = 0.0
-    numbers[at.POINT, position] = point
+        me[row] = 0.0
+    me[at.POINT] = point
     lane = lane_of(job, position)
     vec = lane.vec
-    lane.me[at.STOP] = lane.options[at.T_MAX]
-    for i in range(vec.shape[1]):
+    me[at.STOP] = lane.options[at.T_MAX]
+    for i in range(lane.n):
         y = vec[at.ORIGIN, i]
         vec[at.Y, i] = vec[at.TROUGH, i] = y
         vec[at.PEAK, i] = y if vec[at.KIND, i] == at.LOGARITHMIC else abs(y)
@@ -117,7 +82,7 @@ def save(lane: Lane, stage: int) -> None:
     me, vec, facts = lane.me, lane.vec, lane.facts
     facts[at.STAGE], facts[at.T_END] = stage, me[at.T]
     facts[at.SAVED_H], facts[at.SAVED_STEPS] = me[at.H], me[at.STEPS]
-    for i in range(vec.shape[1]):
+    for i in range(lane.n):
         lane.vectors[at.SAVED_Y, i] = vec[at.Y, i]
         lane.vectors[at.SAVED_PEAK, i] = vec[at.PEAK, i]
 
@@ -128,7 +93,7 @@ def resume(lane: Lane) -> None:
     me[at.T], me[at.H], me[at.STEPS] = facts[at.T_END], facts[at.SAVED_H], facts[at.SAVED_STEPS]
     me[at.TICK] = np.rint(me[at.T] / me[at.DT])
     me[at.STIFF_SINCE] = me[at.STEPS]
-    for i in range(vec.shape[1]):
+    for i in range(lane.n):
         vec[at.Y, i] = vec[at.TROUGH, i] = lane.vectors[at.SAVED_Y, i]
         vec[at.PEAK, i] = lane.vectors[at.SAVED_PEAK, i]
 
@@ -145,28 +110,28 @@ def too_stiff(lane: Lane) -> bool:
     return stiff
 
 
-def driver(start: Callable[[Lane], None], visit: Callable[[Lane], bool]) -> Callable[[Any], None]:
+def driver(start: Callable[[Lane], None], visit: Callable[[Lane], bool]) -> Callable[..., None]:
     """Step in bursts, and give a lane the next point as soon as `visit` is done with its own.
 
     A lane sees the same bursts and visits whatever its neighbours do, so it gives the same bits.
     """
 
-    def run(job: Any) -> None:
-        numbers, todo = array2(job, NUMBERS), array1(job, TODO)
-        steps, taken = int(array1(job, OPTIONS)[at.BURST]), 0
-        while floats_at(job[STOP_FLAG])[0] == 0:
+    def run(job: Job, _: int) -> None:
+        numbers = view(job[at.BLOCK], 0, job[at.WIDTH], 1)
+        steps, turn = int(view(job[at.OPTION_LIST], 0, 1, 0)[at.BURST]), 0
+        while not interrupted(job):
             busy = False
-            for position in range(numbers.shape[1]):
+            for position in range(job[at.WIDTH]):
                 if numbers[at.POINT, position] >= 0 and visit(lane_of(job, position)):
                     numbers[at.POINT, position], numbers[at.HALT, position] = -1, at.STOPPED
-                if numbers[at.POINT, position] < 0 and taken < todo.size:
-                    start(load(job, position, int(todo[taken])))
-                    taken += 1
+                if numbers[at.POINT, position] < 0 and turn < job[at.TODO_COUNT]:
+                    start(load(job, position, turn))
+                    turn += 1
                 busy |= numbers[at.POINT, position] >= 0
             if not busy:
                 return
-            call(job[KERNEL], job[BLOCK], steps)
-            if job[PROBE]:
-                call(job[PROBE], job[BLOCK], 0)
+            call(job[at.KERNEL], job[at.BLOCK], steps)
+            if job[at.PROBE]:
+                call(job[at.PROBE], job[at.BLOCK], 0)
 
     return run

@@ -1,18 +1,8 @@
 """Error-controlled trajectories at given times. The output starts out as NaN."""
 
 from sweep_kernels import layout as at
-from sweep_kernels.drivers.job import (
-    OUTPUT,
-    TIMES,
-    Lane,
-    array1,
-    array3,
-    compiled,
-    driver,
-    resume,
-    save,
-    too_stiff,
-)
+from sweep_kernels.drivers.job import Lane, driver, output_of, resume, save, too_stiff
+from sweep_kernels.drivers.memory import compiled, view
 
 
 @compiled
@@ -22,21 +12,21 @@ def _start(lane: Lane) -> None:
     if lane.options[at.IMPLICIT]:
         resume(lane)
     lane.facts[at.STAGE] = at.DECIDED
-    me[at.STOP] = array1(lane.job, TIMES)[int(me[at.CURSOR])]
+    me[at.STOP] = view(lane.job[at.TIMES], 0, 1, 0)[int(me[at.CURSOR])]
 
 
 @compiled
 def _visit(lane: Lane) -> bool:
-    me, times = lane.me, array1(lane.job, TIMES)
+    me, times, count = lane.me, view(lane.job[at.TIMES], 0, 1, 0), lane.job[at.TIME_COUNT]
     if me[at.LARGEST] > 1e300 or me[at.STALLED] >= 8:
         return True
     if me[at.HALT]:
-        output, cursor = array3(lane.job, OUTPUT), int(me[at.CURSOR])
-        while cursor < times.size and times[cursor] <= me[at.T]:
-            for i in range(lane.vec.shape[1]):
-                output[int(me[at.POINT]), cursor, i] = lane.vec[at.X, i]
+        output, cursor = output_of(lane, count), int(me[at.CURSOR])
+        while cursor < count and times[cursor] <= me[at.T]:
+            for i in range(lane.n):
+                output[cursor, i] = lane.vec[at.X, i]
             cursor += 1
-        if cursor == times.size:
+        if cursor == count:
             return True
         me[at.CURSOR], me[at.STOP], me[at.HALT] = cursor, times[cursor], 0
     if too_stiff(lane):

@@ -7,10 +7,11 @@ racing processes and damaged files cost at most a second compilation.
 import hashlib
 import logging
 import os
+import re
 import stat
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
@@ -19,14 +20,20 @@ import platformdirs
 from sweep_kernels.native import llvm
 
 log = logging.getLogger("sweep.compile")
+_IMPORT = re.compile(r"from sweep_kernels\.?([\w.]*) import ([\w, ]*)")
 
 
 @cache
-def _sources(folder: str) -> bytes:
-    """A hash of this package's modules, and of those in one of its folders."""
-    root = Path(__file__).parents[1]
-    files = [*root.glob("*.py"), *root.glob("native/*.py"), *root.glob(f"{folder}/*.py")]
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(files))).digest()
+def _sources(modules: tuple[str, ...]) -> bytes:
+    """A hash of some modules of this package, and of all that they import from it."""
+    root, texts, waiting = Path(__file__).parents[1], {}, list(modules)
+    while waiting:
+        path = root / (waiting.pop().replace(".", "/") + ".py")
+        if path not in texts and path.is_file():
+            texts[path] = path.read_text("utf-8")
+            for module, names in _IMPORT.findall(texts[path]):
+                waiting += [module, *(f"{module}.{name}".lstrip(".") for name in names.split(", "))]
+    return hashlib.sha256("".join(texts[path] for path in sorted(texts)).encode()).digest()
 
 
 def _folders() -> Iterator[Path]:
@@ -67,19 +74,31 @@ def _write(folder: Path, name: str, code: bytes) -> None:
             partial.unlink(missing_ok=True)
 
 
-def library(source: str, key: str, build: Callable[[], bytes], message: str) -> llvm.Library:
-    """Load what `build` makes from the package folder `source`, calling it only if need be."""
-    digest = hashlib.sha256(_sources(source) + (llvm.identity() + key).encode())
-    name = f"{source}-{digest.hexdigest()[:40]}.o"
-    home = None
+def library(
+    modules: tuple[str, ...], key: str, build: Callable[[], bytes], message: str
+) -> llvm.Library:
+    """Load what `build` makes with these modules, calling it only if need be."""
+    digest = hashlib.sha256(_sources(modules) + (llvm.identity() + key).encode())
+    name = f"{digest.hexdigest()[:40]}.o"
     for folder in _folders():
         if code := _read(folder, name):
             return llvm.Library(code)
         if _writable(folder):
-            home = folder
-            break
+            log.info(message)
+            with _turn(folder / f"{name}.lock"):
+                if not (code := _read(folder, name)):
+                    _write(folder, name, code := build())
+            return llvm.Library(code)
     log.info(message)
-    code = build()
-    if home:
-        _write(home, name, code)
-    return llvm.Library(code)
+    return llvm.Library(build())
+
+
+@contextmanager
+def _turn(path: Path) -> Iterator[None]:
+    """Let one of the processes that start together compile. Without locks, each of them does."""
+    from filelock import FileLock
+
+    with ExitStack() as stack:
+        with suppress(OSError, NotImplementedError):
+            stack.enter_context(FileLock(path, timeout=180))
+        yield

@@ -4,8 +4,8 @@ Loading that code takes milliseconds and no import of numba, where numba's own c
 a second in every run. A process of its own keeps the user's numba settings and ours apart.
 """
 
+import gc
 import os
-import re
 import subprocess
 import sys
 from collections.abc import Sequence
@@ -13,6 +13,17 @@ from importlib import import_module
 from pathlib import Path
 
 from sweep_kernels.native import llvm
+
+# numba's own C wrapper reports exceptions through numba's runtime, which will not be loaded.
+_ENTRY = """
+declare i32 @"{inner}"(ptr, ptr, ptr, i64)
+define void @{name}(ptr %job, i64 %number) {{
+  %result = alloca ptr
+  %exception = alloca ptr
+  %status = call i32 @"{inner}"(ptr %result, ptr %exception, ptr %job, i64 %number)
+  ret void
+}}
+"""
 
 
 def compile_drivers(names: Sequence[str]) -> bytes:
@@ -33,17 +44,17 @@ def _object_code(names: Sequence[str]) -> bytes:
     import llvmlite.binding
     import numba
 
-    signature = numba.void(numba.types.CPointer(numba.int64))
+    signature = numba.void(numba.types.CPointer(numba.int64), numba.int64)
     whole = llvmlite.binding.parse_assembly("")
     for name in names:
         run = import_module(f"sweep_kernels.drivers.{name}").run
         entry = numba.cfunc(signature, error_model="numpy")(run)
-        text = re.sub(rf'@"?{re.escape(entry.native_name)}"?\(', f"@{name}(", entry.inspect_llvm())
-        # Every array is a view of the caller's memory, so there are no references to count.
-        text = re.sub(r"^.*call void @NRT_(in|de)cref\(.*$", "", text, flags=re.MULTILINE)
-        whole.link_in(llvmlite.binding.parse_assembly(text))
+        whole.link_in(llvmlite.binding.parse_assembly(entry.inspect_llvm()))
+        inner = entry.native_name.removeprefix("cfunc.")
+        whole.link_in(llvmlite.binding.parse_assembly(_ENTRY.format(name=name, inner=inner)))
     return llvm.object_code(str(whole), keep=set(names))
 
 
 if __name__ == "__main__":
+    gc.disable()  # numba makes millions of objects, and this process is short-lived
     sys.stdout.buffer.write(_object_code(sys.argv[1:]))

@@ -1,0 +1,92 @@
+"""Where each trajectory of a batch ends. docs/verdicts.md sets out the evidence."""
+
+import math
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+
+from sweep_kernels import layout as at
+from sweep_kernels.codes import Outcome, Stability, Warnings
+from sweep_kernels.launch import Launch, compile_ahead
+from sweep_kernels.measurement import Measurement, Verdicts
+from sweep_kernels.problem import Batch, Settings, Stop, System
+from sweep_kernels.variant import Variant
+
+SETTLE_RTOL = 1e-6
+EXPLORE_RTOL = 1e-7  # the loosest for which the tests on returns hold
+MAX_STEPS = {"auto": 2 * 10**6, "discrete": 2 * 10**6, "euler": 2 * 10**7, "rk4": 2 * 10**7}
+_BURSTS = {"auto": 8, "discrete": 16, "euler": 128, "rk4": 64}
+
+
+def _search(launch: Launch) -> Measurement:
+    """Pass the points from stage to stage, until each has its verdict."""
+    settings, method = launch.settings, launch.method
+    compile_ahead(Variant(launch.form, "settle", method))
+    # With a horizon of their own, users mean it to be reached.
+    budget = settings.max_steps or MAX_STEPS[method] * (10 if settings.t_max else 1)
+    options: dict[int, float] = {
+        at.T_MAX: settings.t_max or math.inf,
+        at.MAX_STEPS: budget,
+        at.BURST: min(_BURSTS[method], budget),
+        at.LAWS: launch.form.conservation_laws,
+    }
+    launch.run("settle", np.arange(launch.batch.size), options, settings.rtol or SETTLE_RTOL)
+    rtol = min(settings.rtol or EXPLORE_RTOL, EXPLORE_RTOL)
+    options[at.BURST] = 16 if method in ("auto", "discrete") else 32
+    launch.run("explore", launch.at_stage(at.UNSETTLED), options, rtol)
+    stiff = launch.at_stage(at.TOO_STIFF)
+    launch.run("explore", stiff, options | {at.IMPLICIT: 1}, rtol)
+    return Measurement(launch, stiff, rtol, budget)
+
+
+def classify(
+    system: System,
+    batch: Batch,
+    settings: Settings,
+    record: Collection[str] = (),
+    stop: Stop | None = None,
+) -> Verdicts:
+    """The result's variables for each point, as arrays that may share memory.
+
+    Besides those of a result there are `limit`, `present` (which states are not extinct),
+    `scale` (their largest magnitude) and `shape` (correlations along a cycle). `record` adds the
+    variables that are computed on request.
+    """
+    launch = Launch(system, batch, settings, stop)
+    with np.errstate(all="ignore"):
+        verdicts = _search(launch).verdicts(record)
+        if launch.method in ("euler", "rk4"):
+            _compare_with_auto(launch, verdicts)
+    return verdicts
+
+
+def _compare_with_auto(launch: Launch, verdicts: Verdicts) -> None:
+    """Warn where a fixed step's verdict is suspect and error control reaches another."""
+    real = verdicts["eigenvalue_real"]
+    slack = 1e-9 * np.abs(real[:, -1])
+    trusted = (real[:, 0] <= slack) & (verdicts["stability"] != Stability.UNSTABLE)
+    suspects = np.flatnonzero(~trusted | (verdicts["warning"] != 0))
+    if not len(suspects):
+        return
+    settings = replace(launch.settings, method="auto", max_steps=None)
+    truth = classify(launch.system, launch.batch.take(suspects), settings, stop=launch.stop)
+    own = {name: values[suspects] for name, values in verdicts.items()}
+    n = launch.form.n
+    gap = np.abs(own["final"] - truth["final"])[:, :n]
+    elsewhere = (gap > 1e-2 * truth["scale"]).any(axis=1)
+    differs = (own["outcome"] != truth["outcome"]) & (truth["outcome"] != Outcome.UNDECIDED)
+    differs |= (
+        (own["outcome"] == Outcome.EQUILIBRIUM) & (truth["outcome"] == own["outcome"]) & elsewhere
+    )
+    differs |= np.abs(own["period"] / truth["period"] - 1) > 0.25
+    differs |= (own["stability"] == Stability.STABLE) & (truth["stability"] == Stability.NEUTRAL)
+    verdicts["warning"][suspects[differs]] |= Warnings.STEP_TOO_LARGE
+    # A closed curve that only the scheme has is its invariant circle, and no cycle of the model.
+    steps = own["period"] / launch.dt[suspects]
+    unlocked = np.abs(steps - np.round(steps)) > 1e-4
+    forced = launch.forcing[suspects] != 0
+    circles = suspects[unlocked & ~forced & (truth["outcome"] == Outcome.EQUILIBRIUM)]
+    verdicts["outcome"][circles] = Outcome.QUASIPERIODIC
+    verdicts["stability"][circles] = Stability.NONE
+    verdicts["period"][circles] = np.nan

@@ -1,0 +1,195 @@
+"""What a return to the anchor proves: a stable cycle, a neutral one, or nothing yet."""
+
+import math
+
+from sweep_kernels import layout as at
+from sweep_kernels.codes import Outcome, Stability
+from sweep_kernels.drivers.job import Lane
+from sweep_kernels.drivers.memory import compiled
+from sweep_kernels.drivers.verdict import conclude
+from sweep_kernels.drivers.window import (
+    CONFIRMING,
+    DYING,
+    GONE,
+    SEEKING,
+    TRYING,
+    WAITING,
+    across,
+    gap,
+    level,
+    locate,
+    rescale,
+    set_anchor,
+    size,
+)
+
+CONTRACTION = -7.0  # the tangent must shrink a thousandfold
+NEUTRAL_LAPS = 16
+
+
+@compiled
+def closure(lane: Lane) -> float:
+    """The distance below which a return is the same point, given how well it can be located."""
+    if lane.me[at.POINTWISE] or lane.options[at.METHOD] == at.DISCRETE:
+        return 1e-8
+    return 1e-4 if lane.options[at.METHOD] == at.AUTO else 1e-3
+
+
+@compiled
+def at_rest(lane: Lane) -> bool:
+    """Whether no state that is left has moved since the anchor was set."""
+    for i in range(lane.n):
+        extent = lane.vec[at.HIGH, i] - lane.vec[at.LOW, i]
+        if not lane.vec[at.FADING, i] and extent > 1e-7 * size(lane, i):
+            return False
+    return True
+
+
+@compiled
+def report(lane: Lane, outcome: Outcome, span: float, laps: float) -> None:
+    """Write a verdict on an attractor, which was watched for `span` and `laps` loops."""
+    vec, facts = lane.vec, lane.facts
+    conclude(lane, outcome)
+    facts[at.SPAN], facts[at.LAP] = span, span / max(laps, 1.0)
+    for i in range(lane.n):
+        y = vec[at.HERE, i]
+        if vec[at.KIND, i] == at.LOGARITHMIC:
+            y = vec[at.BASE, i] * math.exp(min(max(y, vec[at.BOTTOM, i]), 705.0))
+        extinct = vec[at.FADING, i] == GONE or (vec[at.FADING, i] and _fall(lane, i) < 0)
+        lane.vectors[at.FINAL, i], lane.vectors[at.EXTINCT, i] = 0.0 if extinct else y, extinct
+
+
+@compiled
+def _fall(lane: Lane, i: int) -> float:
+    return level(lane, i, lane.vec[at.HERE, i]) - level(lane, i, lane.vec[at.ANCHOR, i])
+
+
+@compiled
+def _note_decay(lane: Lane, needed: float) -> bool:
+    """Note how fast each dying state falls. Returns whether all have fallen by `needed`."""
+    vec, enough = lane.vec, True
+    for i in range(lane.n):
+        vec[at.DECAY, i] = _fall(lane, i) / (lane.me[at.T_HERE] - lane.me[at.T_ANCHOR])
+        enough &= vec[at.FADING, i] != DYING or _fall(lane, i) < -needed
+    return enough
+
+
+@compiled
+def _steady(lane: Lane, slack: float) -> bool:
+    """Whether no state drifts from lap to lap, and the dying ones fall as fast as before."""
+    vec, time = lane.vec, lane.me[at.T_HERE] - lane.me[at.T_ANCHOR]
+    for i in range(lane.n):
+        if vec[at.FADING, i] == DYING:
+            if not abs(_fall(lane, i) / time / vec[at.DECAY, i] - 1) < 0.05:
+                return False
+        elif not vec[at.FADING, i]:
+            extent = vec[at.HIGH, i] - vec[at.LOW, i]
+            if abs(gap(lane, i)) > slack * extent + 1e-9 * size(lane, i):
+                return False
+    return True
+
+
+@compiled
+def _arrive(lane: Lane) -> float:
+    """Locate the return, take the flow's share out of the tangent, and give the distance."""
+    me, vec = lane.me, lane.vec
+    s = 1.0
+    if me[at.FORCING]:
+        s = min(1.0, 1 - (me[at.T] - me[at.STOP]) / me[at.LAST_H])
+    elif not me[at.POINTWISE]:
+        for _ in range(5):  # Newton's method for the crossing
+            locate(lane, s, at.HERE, at.FLOW, 0)
+            side = slope = 0.0
+            for i in range(lane.n):
+                side += vec[at.NORMAL, i] * gap(lane, i)
+                slope += vec[at.NORMAL, i] * vec[at.FLOW, i]
+            s = min(1.0, max(0.0, s - side / slope)) if slope > 0 else s
+    locate(lane, s, at.ROOT, at.FLOW, 1)  # ROOT is free between two probes
+    locate(lane, s, at.HERE, at.FLOW, 0)
+    along, rest = across(lane, at.ROOT)
+    locate(lane, 1.0, at.ROOT, at.FLOW, 0)
+    rescale(lane, along, rest)
+    me[at.GROWTH] += math.log(rest)
+    me[at.T_HERE] = me[at.T] - (1 - s) * me[at.LAST_H]
+    distance = 0.0
+    for i in range(lane.n):
+        distance = max(distance, abs(gap(lane, i)) * vec[at.WEIGHT, i])
+    return distance
+
+
+@compiled
+def _cycle(lane: Lane, stability: Stability) -> bool:
+    me, facts = lane.me, lane.facts
+    outcome, period = Outcome.CYCLE, me[at.LAP_TIME]
+    if me[at.POINTWISE] and period < 1.5 * me[at.DT] or at_rest(lane):
+        # Leave a rest point to Newton's method, unless that keeps failing or cannot apply.
+        me[at.RESTS] += 1
+        me[at.PROBE_AT], me[at.PHASE] = 0, WAITING
+        if me[at.FORCING] == 0 and (me[at.RESTS] < 4 or not me[at.POINTWISE]):
+            return False
+        outcome = Outcome.EQUILIBRIUM
+    report(lane, outcome, period, me[at.LAP_COUNT])
+    if outcome == Outcome.CYCLE:
+        facts[at.PERIOD] = period
+    facts[at.STABILITY] = stability.value
+    return True
+
+
+@compiled
+def _seek(lane: Lane, distance: float) -> None:
+    me, close = lane.me, closure(lane)
+    me[at.RETURNS] += 1
+    me[at.FARTHEST] = max(me[at.FARTHEST], distance)
+    me[at.LEAST_GROWTH] = min(me[at.LEAST_GROWTH], me[at.GROWTH])
+    me[at.MOST_GROWTH] = max(me[at.MOST_GROWTH], me[at.GROWTH])
+    progress = (me[at.STEPS] - me[at.STEPS_ANCHOR]) / me[at.WINDOW]
+    if progress < 1 / 8:
+        me[at.NEAREST_EARLY] = min(me[at.NEAREST_EARLY], distance)
+    elif progress > 1 / 2:
+        me[at.NEAREST_LATE] = min(me[at.NEAREST_LATE], distance)
+    # The anchor lay `distance` from the cycle, and the state has come closer as the tangent has.
+    shrunk = me[at.GROWTH] < CONTRACTION and distance * math.exp(me[at.GROWTH]) < close / 30
+    unchanged = distance < close / 10 and abs(me[at.GROWTH]) < 0.3 and me[at.RETURNS] > 1
+    phase = SEEKING
+    if shrunk and distance < 0.02 and _note_decay(lane, 1.0):
+        phase = CONFIRMING
+    elif unchanged and not me[at.TRIED] and _note_decay(lane, 1.0):
+        phase = TRYING
+        me[at.TRIED] = me[at.TIGHT] = 1
+    if phase != SEEKING:
+        me[at.PAST_GROWTH], me[at.PAST_TIME] = me[at.GROWTH], me[at.T_HERE] - me[at.T_ANCHOR]
+        me[at.LAP_TIME] = 0.0
+        set_anchor(lane, phase)
+
+
+@compiled
+def returned(lane: Lane) -> bool:
+    """Weigh a return. Returns whether it settled the point."""
+    me, distance = lane.me, _arrive(lane)
+    phase, close, time = me[at.PHASE], closure(lane), me[at.T_HERE] - me[at.T_ANCHOR]
+    if phase == SEEKING:
+        _seek(lane, distance)
+    if phase != CONFIRMING and phase != TRYING or distance > 4 * close:
+        return False
+    if phase == TRYING:
+        close *= 0.1 if close == 1e-3 else 1e-3
+    if distance > close:  # neither the same point nor another one: try from elsewhere
+        me[at.PHASE] = WAITING
+        return False
+    if me[at.LAP_TIME] == 0:
+        me[at.LAP_TIME], me[at.LAP_COUNT] = time, me[at.LAPS]
+        if me[at.POINTWISE]:
+            me[at.LAP_TIME] = me[at.LAPS] * me[at.DT]
+        elif me[at.FORCING]:
+            me[at.LAP_TIME] = me[at.LAPS] * me[at.FORCING]
+    if phase == TRYING:
+        if time < (NEUTRAL_LAPS - 0.5) * me[at.LAP_TIME]:
+            return False
+        if abs(me[at.GROWTH]) < max(1e-4, 10 * close) and _steady(lane, 0.01):
+            return _cycle(lane, Stability.NEUTRAL)
+        me[at.PHASE] = WAITING
+        return False
+    expected = me[at.PAST_GROWTH] * time / me[at.PAST_TIME]
+    if me[at.GROWTH] < max(0.1 * expected, -0.1) and _steady(lane, 0.01):
+        return _cycle(lane, Stability.STABLE)
+    return False

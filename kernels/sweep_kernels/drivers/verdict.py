@@ -1,0 +1,90 @@
+"""The endings that every stage of the search shares: an equilibrium, a failure, a spent budget."""
+
+import math
+
+from sweep_kernels import layout as at
+from sweep_kernels.codes import Limit, Outcome, Stability
+from sweep_kernels.drivers.job import Lane, save
+from sweep_kernels.drivers.memory import call, compiled
+
+
+@compiled
+def note_negative(lane: Lane) -> None:
+    vec = lane.vec
+    for i in range(lane.n):
+        if vec[at.TROUGH, i] < 0 and vec[at.POPULATION, i] and vec[at.KIND, i] == at.PLAIN:
+            # Error control allows a slight overshoot, which is not the model's doing.
+            slack = 1e-7 * vec[at.PEAK, i] if lane.options[at.METHOD] == at.AUTO else 0.0
+            if vec[at.START, i] >= 0 and vec[at.TROUGH, i] < -slack:
+                lane.facts[at.NEGATIVE] = 1
+
+
+@compiled
+def conclude(lane: Lane, outcome: Outcome) -> None:
+    """Write a verdict at the last state, with nothing known but its outcome."""
+    facts, vectors = lane.facts, lane.vectors
+    save(lane, at.DECIDED)
+    note_negative(lane)
+    facts[at.OUTCOME], facts[at.STABILITY] = outcome.value, Stability.NONE.value
+    facts[at.LIMIT] = Limit.NONE.value
+    facts[at.PERIOD] = facts[at.LYAPUNOV] = facts[at.SPAN] = facts[at.LAP] = math.nan
+    facts[at.SMOOTH] = not lane.me[at.POINTWISE]
+    for i in range(lane.n):
+        vectors[at.FINAL, i], vectors[at.MAGNITUDE, i] = lane.vec[at.X, i], lane.vec[at.SCALE, i]
+        vectors[at.REAL, i] = vectors[at.IMAGINARY, i] = math.nan
+        vectors[at.EXTINCT, i] = 0
+
+
+@compiled
+def _grew(lane: Lane, factor: float) -> bool:
+    start = 0.0
+    for i in range(lane.n):
+        start = max(start, abs(lane.vec[at.START, i]))
+    return lane.me[at.LARGEST] > factor * (start if start > 0 else 1.0)
+
+
+@compiled
+def ended(lane: Lane) -> bool:
+    """Write the verdict if the last burst reached an equilibrium or failed."""
+    me = lane.me
+    outcome = Outcome.PENDING
+    if me[at.LARGEST] >= at.CEILING:
+        outcome = Outcome.DIVERGED
+    elif me[at.HALT] == at.FAILED:  # a fixed step can overflow between two of its stages
+        outcome = Outcome.DIVERGED if _grew(lane, 1e12) else Outcome.UNDEFINED
+    elif me[at.STALLED] >= 8:
+        outcome = Outcome.UNDEFINED if me[at.BROKEN] else Outcome.UNDECIDED
+        if me[at.FASTEST] > 1e100 and _grew(lane, 2.0):
+            outcome = Outcome.DIVERGED
+    elif me[at.T] > 1e250 and _grew(lane, 1e30):
+        outcome = Outcome.DIVERGED
+    elif me[at.FOUND]:
+        call(lane.job[at.JUDGE], lane.job[at.JOB], lane.position)
+        if me[at.FOUND]:
+            note_negative(lane)
+            return True
+    if outcome == Outcome.PENDING:
+        return False
+    conclude(lane, outcome)
+    if outcome == Outcome.UNDECIDED:
+        lane.facts[at.LIMIT] = Limit.STEP_SIZE.value
+    return True
+
+
+@compiled
+def spent(lane: Lane) -> bool:
+    me, options = lane.me, lane.options
+    last = min(options[at.T_MAX] - 1e-6 * me[at.DT] * (options[at.METHOD] != at.AUTO), 1e250)
+    return me[at.T] >= last or me[at.STEPS] >= options[at.MAX_STEPS]
+
+
+@compiled
+def give_up(lane: Lane) -> None:
+    me = lane.me
+    conclude(lane, Outcome.UNDECIDED)
+    limit = Limit.MAX_STEPS
+    if me[at.T] < me[at.QUIET]:
+        limit = Limit.STILL_CHANGING
+    elif me[at.HALT] == at.STOPPED and me[at.STOP] >= lane.options[at.T_MAX]:
+        limit = Limit.T_MAX
+    lane.facts[at.LIMIT] = limit.value

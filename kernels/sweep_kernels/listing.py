@@ -1,0 +1,66 @@
+"""A model's kernel as Python that a person can read and run."""
+
+from sweep_kernels import tableaus
+from sweep_kernels.calculus import jacobian
+from sweep_kernels.expr import symbol
+from sweep_kernels.form import form_of, per_capita
+from sweep_kernels.launch import method_of
+from sweep_kernels.problem import Settings, System
+from sweep_kernels.source import function_source
+
+_HEAD = '''\
+"""The arithmetic that the kernel performs for one trajectory.
+
+It is compiled to SIMD instructions that each act on several trajectories.
+"""
+
+import numpy as np
+
+from sweep_kernels.source import NAMESPACE
+
+globals().update(NAMESPACE)  # exp, where and so on, with numpy's meanings
+'''
+
+_STEP = '''\
+def step(t, y, h, slopes):
+    """The coordinates `y` after a step of length `h`, where `slopes(t, y)` gives their rates."""
+    k = np.zeros((len(NODES), len(y)))
+    for stage, (node, row) in enumerate(zip(NODES, STAGES)):
+        k[stage] = slopes(t + node * h, y + h * (np.array(row) @ k[:stage]))
+    return y + h * (np.array(WEIGHTS) @ k)
+'''
+
+_LOGARITHMS = '''\
+def slopes(t, y, start, parameters):
+    """A LOGARITHMIC state is integrated as log(state / start), at its rate per capita."""
+    state = np.where(LOGARITHMIC, start * np.exp(np.where(LOGARITHMIC, y, 0)), y)
+    return np.array(rates_per_capita(t, state, parameters))
+'''
+
+
+def kernel_source(system: System, settings: Settings) -> str:
+    method, states = method_of(system, settings), [symbol(name) for name in system.states]
+    inputs = {"state": states, "parameters": [symbol(name) for name in system.parameters]}
+    entries = [entry for row in jacobian(system.rates, states) for entry in row]
+    parts = [
+        _HEAD,
+        function_source("next_state" if system.discrete else "rates", inputs, system.rates),
+        "# Row by row.\n" + function_source("jacobian", inputs, entries),
+    ]
+    logarithmic = form_of(system).logarithmic(method)
+    if any(logarithmic):
+        slopes = [
+            (per_capita(rate, state) if log else None) or rate
+            for rate, state, log in zip(system.rates, states, logarithmic, strict=True)
+        ]
+        parts += [function_source("rates_per_capita", inputs, slopes)]
+        parts += [f"LOGARITHMIC = {logarithmic}\n", _LOGARITHMS]
+    if not system.discrete:
+        tableau = tableaus.FIXED.get(method, tableaus.DORMAND_PRINCE)
+        name = "Dormand-Prince, with a step per trajectory" if method == "auto" else method
+        stages = "".join(f"    {row},\n" for row in tableau.stages)
+        coefficients = (
+            f"NODES = {tableau.nodes}\nSTAGES = (\n{stages})\nWEIGHTS = {tableau.weights}"
+        )
+        parts += [f"# The scheme: {name}.\n{coefficients}\n", _STEP]
+    return "\n\n".join(parts)

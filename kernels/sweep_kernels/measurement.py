@@ -1,0 +1,238 @@
+"""From the drivers' verdicts to a result's variables, with the passes that measure attractors."""
+
+import math
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from sweep_kernels import layout as at
+from sweep_kernels.calculus import jacobian
+from sweep_kernels.codes import Outcome, Stability
+from sweep_kernels.expr import Expr, evaluate, symbol
+from sweep_kernels.launch import Launch
+from sweep_kernels.tableaus import amplification
+
+Verdicts = dict[str, np.ndarray]
+_TRANSIENT = {"highest", "lowest", "t_highest", "settling_time"}
+
+
+def _wrapped(angle: np.ndarray) -> np.ndarray:
+    return np.where(np.abs(angle) < math.pi, angle, (angle + math.pi) % math.tau - math.pi)
+
+
+class Measurement:
+    def __init__(self, launch: Launch, stiff: np.ndarray, rtol: float, budget: int) -> None:
+        self.launch, self.stiff, self.rtol, self.budget = launch, stiff, rtol, budget
+        self.facts, self.vectors = launch.facts, launch.vectors
+        self.size, self.n = launch.batch.size, launch.form.n
+        self.columns = self.n + len(launch.form.observed)
+        self.angles = np.flatnonzero(launch.form.angles)
+        self.outcome = self.facts[at.OUTCOME].astype(np.int8)
+        # Most points of most maps are polished equilibria, which need no more work.
+        self.others = np.flatnonzero(self.facts[at.STAGE] != at.POLISHED)
+        kinds = self.outcome[self.others]
+        self.resting = self.others[kinds == Outcome.EQUILIBRIUM]
+        self.moving = self.others[(kinds >= Outcome.CYCLE) & (kinds <= Outcome.CHAOS)]
+
+    def verdicts(self, record: Collection[str]) -> Verdicts:
+        facts, vectors, others = self.facts, self.vectors, self.others
+        final = vectors[at.FINAL]
+        final[:, self.angles] = _wrapped(final[:, self.angles])
+        found = {
+            "outcome": self.outcome,
+            "stability": facts[at.STABILITY].astype(np.int8),
+            "warning": facts[at.NEGATIVE].astype(np.int8),
+            "limit": self._of_others(at.LIMIT, np.int8(0)),
+            "period": self._of_others(at.PERIOD, np.nan),
+            "lyapunov": self._of_others(at.LYAPUNOV, np.nan),
+            "t_end": facts[at.T_END],
+            "final": self._with_observed(final),
+            "eigenvalue_real": vectors[at.REAL],
+            "eigenvalue_imag": vectors[at.IMAGINARY],
+            "present": final != 0,
+            "scale": vectors[at.MAGNITUDE],
+        }
+        for name in ("minimum", "maximum", "average"):
+            found[name] = found["final"].copy() if len(others) else found["final"]
+            found[name][others[self.outcome[others] != Outcome.EQUILIBRIUM]] = np.nan
+        self._describe_resting(found)
+        if self.launch.method in ("euler", "rk4"):  # the judge lists modes by the scheme's growth
+            self._sort_modes(found, slice(None))
+        self._measure(found, "peaks" in record)
+        if "spectrum" in record:
+            found["spectrum"] = self._spectrum(found)
+        if _TRANSIENT.intersection(record):
+            self._transient(found)
+        return found
+
+    def _of_others(self, fact: int, default: Any) -> np.ndarray:
+        values = np.full(self.size, default)
+        values[self.others] = self.facts[fact, self.others]
+        return values
+
+    def _evaluate(self, roots: list[Expr], points: Any, t: Any) -> np.ndarray:
+        """Expressions at the final state, with the points along the last axis."""
+        values = {k: v[points] if v.ndim else v for k, v in self.launch.values.items()}
+        final = self.vectors[at.FINAL, points]
+        values |= dict(zip(self.launch.system.states, final.T, strict=True))
+        return np.array(np.broadcast_arrays(final[:, 0], t, *evaluate(roots, values, t))[2:])
+
+    def _with_observed(self, final: np.ndarray) -> np.ndarray:
+        if self.columns == self.n:
+            return final
+        observed = list(self.launch.system.observed)
+        return np.hstack([final, self._evaluate(observed, slice(None), self.facts[at.T_END]).T])
+
+    def _sort_modes(self, found: Verdicts, points: Any) -> None:
+        real, imaginary = found["eigenvalue_real"], found["eigenvalue_imag"]
+        key = (
+            np.hypot(real[points], imaginary[points])
+            if self.launch.system.discrete
+            else real[points]
+        )
+        order = np.argsort(-key, axis=1, kind="stable")
+        for part in (real, imaginary):
+            part[points] = np.take_along_axis(part[points], order, axis=1)
+
+    def _describe_resting(self, found: Verdicts) -> None:
+        """Give modes to rest points that Newton's method did not find, as under forcing.
+
+        They are those of the Jacobian's mean over a period, so the stability comes from the
+        tangent, or for a start that excites no mode from the Lyapunov exponents.
+        """
+        launch, points = self.launch, self.resting
+        if not len(points):
+            return
+        rows = jacobian(launch.system.rates, [symbol(name) for name in launch.system.states])
+        phases = np.arange(24)[:, None] / 24 * np.abs(launch.forcing[points])
+        times = self.facts[at.T_END, points] + (
+            np.floor(phases) if launch.system.discrete else phases
+        )
+        entries = self._evaluate([entry for row in rows for entry in row], points, times)
+        matrices = entries.mean(axis=1).T.reshape(-1, self.n, self.n)
+        finite = np.isfinite(matrices).all(axis=(1, 2))
+        modes = np.full((len(points), self.n), complex(np.nan, np.nan))
+        modes[finite] = np.linalg.eigvals(matrices[finite])
+        found["eigenvalue_real"][points], found["eigenvalue_imag"][points] = modes.real, modes.imag
+        self._sort_modes(found, points)
+        stability = found["stability"][points]
+        turning = (np.abs(modes.imag) > 1e-7 * np.abs(modes.real)).any(axis=1)
+        stable = np.where(
+            finite, np.where(turning, Stability.FOCUS, Stability.NODE), Stability.NONE
+        )
+        found["stability"][points] = np.where(stability == Stability.STABLE, stable, stability)
+        starts = np.array([np.broadcast_to(x, self.size)[points] for x in launch.batch.initial]).T
+        unexcited = points[(self.vectors[at.FINAL, points] == starts).any(axis=1) & finite]
+        growth = self._exponents(unexcited)[:, 0] * self.facts[at.LAP, unexcited]
+        found["stability"][unexcited[growth > 1e-2]] = Stability.UNSTABLE
+
+    def _pass(
+        self, role: str, points: np.ndarray, options: dict[int, float], **arrays: Any
+    ) -> None:
+        """Run a driver with the stepper that each point ended on."""
+        stiff = np.isin(points, self.stiff)
+        options = {at.T_MAX: math.inf, at.MAX_STEPS: 4 * self.budget, at.BURST: 1} | options
+        self.launch.run(role, points[~stiff], options, self.rtol, **arrays)
+        options |= {at.IMPLICIT: 1, at.BURST: 1}
+        self.launch.run(role, points[stiff], options, self.rtol, **arrays)
+
+    def _measure(self, found: Verdicts, with_peaks: bool) -> None:
+        facts, points = self.facts, self.moving
+        if with_peaks:
+            found["peaks"] = np.full((self.size, self.columns, at.PEAKS), np.nan)
+            if self.launch.system.discrete:
+                found["peaks"][:] = found["minimum"][:, :, None]
+        if not len(points):
+            return
+        period, lap, span = (facts[fact, points] for fact in (at.PERIOD, at.LAP, at.SPAN))
+        loops = np.maximum(span / 8, np.minimum(span, 128 * lap))
+        facts[at.DURATION, points] = np.where(period > 0, period, self._whole(loops, points))
+        out = np.zeros((self.size, at.MEASURES, self.columns))
+        self._pass("measure", points, {}, output=out)
+        sums, duration = out[points].transpose(1, 0, 2), facts[at.DURATION, points, None]
+        low, high, mean = sums[at.MINIMUM], sums[at.MAXIMUM], sums[at.AVERAGE] / duration
+        mean = np.clip(mean, low, high)
+        for i in self.angles:
+            rotating = high[:, i] - low[:, i] > math.tau * 0.99
+            shift = _wrapped(mean[:, i]) - mean[:, i]
+            for values, whole in (low, -math.pi), (high, math.pi), (mean, math.nan):
+                values[:, i] = np.where(rotating, whole, values[:, i] + shift)
+        found["minimum"][points], found["maximum"][points], found["average"][points] = (
+            low,
+            high,
+            mean,
+        )
+        found["present"][points] = ((low != 0) | (high != 0))[:, : self.n]
+        found["shape"] = np.zeros((self.size, 2 * self.n))
+        found["shape"][points] = _shape(sums[:, :, : self.n] / duration)
+        if with_peaks:  # a pass of their own, so that asking for them changes no other number
+            periods = np.ceil(at.PEAKS * lap / period + 1) * period
+            facts[at.DURATION, points] = np.where(period > 0, periods, np.fmin(100 * lap, 4 * span))
+            out[points], found["peaks"][points] = 0.0, np.nan
+            self._pass("measure", points, {}, output=out, peaks=found["peaks"])
+            count = out[points, at.PEAK_COUNT].astype(int)[:, :, None]
+            order = (np.arange(at.PEAKS) + np.where(count > at.PEAKS, count, 0)) % at.PEAKS
+            peaks = np.take_along_axis(found["peaks"][points], order, axis=2)
+            # A state at rest has only the peaks of its rounding errors.
+            flat = (high - low <= 1e-7 * np.abs(high)) & (facts[at.SMOOTH, points, None] != 0)
+            found["peaks"][points] = np.where(flat[:, :, None], np.nan, peaks)
+
+    def _whole(self, duration: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """A duration rounded up to whole steps or forcing periods, if there are any."""
+        unit = np.maximum(self.launch.forcing[points], 0.0)
+        unit = np.where(self.facts[at.SMOOTH, points], unit, self.launch.dt[points])
+        return np.where(unit > 0, np.ceil(duration / unit) * unit, duration)
+
+    def _exponents(self, points: np.ndarray) -> np.ndarray:
+        facts = self.facts
+        lap, span = facts[at.LAP, points], facts[at.SPAN, points]
+        periodic = self.outcome[points] <= Outcome.CYCLE
+        periods = np.ceil(32 * lap / span) * span
+        facts[at.WARM_UP, points] = np.where(periodic, periods, self._whole(span / 32, points))
+        facts[at.DURATION, points] = np.where(periodic, 4 * periods, self._whole(span, points))
+        self._pass("spectrum", points, {at.BURST: 1 if self.launch.system.discrete else 4})
+        return -np.sort(-self.vectors[at.SPECTRUM, points], axis=1)
+
+    def _spectrum(self, found: Verdicts) -> np.ndarray:
+        launch = self.launch
+        modes, dt = found["eigenvalue_real"] + 1j * found["eigenvalue_imag"], launch.dt[:, None]
+        if launch.method == "auto":
+            exponents = modes.real.copy()
+        else:
+            factors = modes if launch.system.discrete else amplification(launch.method, dt * modes)
+            exponents = -np.sort(-np.log(np.abs(factors)) / dt, axis=1)
+        points = np.union1d(self.moving, self.resting[launch.forcing[self.resting] != 0])
+        exponents[points] = self._exponents(points)
+        return exponents
+
+    def _transient(self, found: Verdicts) -> None:
+        """Run each point again from its start, a good way past its verdict."""
+        facts, rest = self.facts, self.outcome == Outcome.EQUILIBRIUM
+        facts[at.DURATION] = found["t_end"] * np.where(rest, 1.5, 1.0)
+        smooth = self._of_others(at.SMOOTH, float(not self.launch.system.discrete))
+        facts[at.SMOOTH] = smooth
+        out = np.zeros((self.size, at.MEASURES, self.columns))
+        out[:, [at.MINIMUM, at.MAXIMUM, at.T_MAXIMUM]] = np.nan
+        self._pass("measure", np.flatnonzero(facts[at.DURATION] > 0), {at.TRANSIENT: 1}, output=out)
+        highest = out[:, at.MAXIMUM]
+        plain = np.ones(self.columns, dtype=bool)
+        plain[self.angles] = False
+        found["highest"] = np.where(plain, np.fmax(highest, found["maximum"]), highest)
+        lowest = out[:, at.MINIMUM]
+        found["lowest"] = np.where(plain, np.fmin(lowest, found["minimum"]), lowest)
+        found["t_highest"] = out[:, at.T_MAXIMUM]
+        found["settling_time"] = np.where(rest, facts[at.SETTLING], np.nan)
+
+
+def _shape(means: np.ndarray) -> np.ndarray:
+    """The correlation of each state with the next one, and with that one's rate."""
+    mean = means[at.SUM]
+    spread = np.sqrt(np.maximum(means[at.SQUARES] - mean**2, 0.0))
+    mean_next, spread_next = np.roll(mean, -1, axis=1), np.roll(spread, -1, axis=1)
+    together = (means[at.PRODUCTS] - mean * mean_next) / (spread * spread_next)
+    leading = means[at.AREA] / (spread * np.sqrt(means[at.RATE_SQUARES]))
+    size = np.abs(means[at.MAXIMUM]) + np.abs(means[at.MINIMUM])
+    moves = means[at.MAXIMUM] - means[at.MINIMUM] > 1e-5 * size
+    both = np.tile(moves & np.roll(moves, -1, axis=1), 2)
+    return np.where(both, np.nan_to_num(np.hstack([together, leading]), posinf=0, neginf=0), 0.0)
