@@ -6,6 +6,7 @@ import pytest
 import sweep
 from formats.reference import XPPAUT, run_xppaut
 from formats.sbml_text import CELL, assignment, document, parameter, reaction, species
+from sweep._result import words
 
 
 @pytest.mark.skipif(XPPAUT is None, reason="needs the program xppaut")
@@ -36,3 +37,14 @@ def test_a_model_without_states_runs(tmp_path):
     (tmp_path / "m.xml").write_text(text)
     found = sweep.trajectory(tmp_path / "m.xml", t_end=5, num=6)["trajectory"].sel(state="y")
     np.testing.assert_array_equal(found, [1, 1, 2, 6, 24, np.nan])
+
+
+def test_a_conservation_law_does_not_spoil_the_verdict(tmp_path):
+    text = document(
+        CELL, species("A", amount=6), species("B", amount=0),
+        reaction("R", "cell*(2*A - B)", {"A": 1}, {"B": 1}),
+    )  # fmt: skip
+    (tmp_path / "m.xml").write_text(text)
+    result = sweep.run(tmp_path / "m.xml", {"A": [3, 30]}, progress=False)
+    assert list(words(result["stability"])) == ["node", "node"]
+    assert result["final"].values == pytest.approx(np.array([[1, 2], [10, 20]]), rel=1e-5)
