@@ -265,12 +265,14 @@ def _extend(curve: Curve, path: Path, atlas: Atlas) -> bool:
 
 
 def _step(curve: Curve, a: Point, length: float) -> tuple[Point, float]:
-    b = correct(curve, a.z + length * a.tangent, a.tangent)
-    if b is None or b.error > 1e-13 + 1e-3 * length:
+    # So short a step is closing in on a kink, and must stop on this side of it.
+    if length < 1e-5 and not _on_one_piece(curve, a.z, a.z + 1.01 * length * a.tangent):
         raise _Lost
-    # A short step is closing in on a kink, and must stop on this side of it. Just past a kink,
-    # Newton's method hops between the two pieces, which looks like convergence to poor accuracy.
-    if (length < 1e-5 or b.error > 1e-12) and not _on_one_piece(curve, a, b):
+    b = correct(curve, a.z + length * a.tangent, a.tangent)
+    # Just past a kink, Newton's method hops between the two pieces, which looks like noise.
+    if b is None or (
+        b.error > 1e-12 and not _on_one_piece(curve, a.z, b.z + b.tangent * length / 2)
+    ):
         raise _Lost
     unit = curve.metric.unit((a.z + b.z) / 2)
     first, last, chord = (v / unit / norm(v / unit) for v in (a.tangent, b.tangent, b.z - a.z))
@@ -281,9 +283,8 @@ def _step(curve: Curve, a: Point, length: float) -> tuple[Point, float]:
     return b, turn
 
 
-def _on_one_piece(curve: Curve, a: Point, b: Point) -> bool:
-    """Whether one smooth formula holds from a to just past b."""
-    return curve.field.on_one_piece(a.z[: curve.width], (b.z + 1e-10 * b.tangent)[: curve.width])
+def _on_one_piece(curve: Curve, a: np.ndarray, b: np.ndarray) -> bool:
+    return curve.field.on_one_piece(a[: curve.width], b[: curve.width])
 
 
 def _returns(curve: Curve, a: Point, b: Point, home: Point) -> bool:
@@ -327,7 +328,7 @@ def _round_kink(curve: Curve, a: Point) -> Point | None:
         return None
     for heading in (direction, -direction):
         b = correct(curve, a.z + reach * heading, heading)
-        if b is None or b.error > 1e-3 * reach or _on_one_piece(curve, a, b):
+        if b is None or b.error > 1e-3 * reach or _on_one_piece(curve, a.z, b.z):
             continue
         if norm((b.z - a.z - reach * heading) / unit) < 0.05 * reach:
             a.at_kink = True

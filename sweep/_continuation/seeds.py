@@ -174,10 +174,10 @@ def _solved(field: Field, z: np.ndarray, size: np.ndarray, rng: np.random.Genera
     z[:n][field.is_angle] = wrap(z[:n][field.is_angle])
     z = z[:, _balanced(field, z)]
     for index in range(n):
-        cleared = z.copy()
-        cleared[index] = 0.0
-        tiny = np.abs(z[index]) < 1e-9 * max(size[index], np.abs(z[index]).max(initial=0))
-        z = np.where(tiny & _balanced(field, cleared), cleared, z)
+        cleared, halved = z.copy(), z.copy()
+        cleared[index], halved[index] = 0.0, z[index] / 2
+        if (tiny := (z[index] != 0) & (np.abs(z[index]) < 1e-9 * size[index])).any():
+            z = np.where(tiny & _balanced(field, cleared) & _balanced(field, halved), cleared, z)
     low, high = np.array(field.ranges).T[:, :, None]
     inside = ((low <= z[n:]) & (z[n:] <= high)).all(axis=0)
     inside &= (np.abs(z[:n]) < 1e18 * np.maximum(size, 1.0)[:, None]).all(axis=0)

@@ -80,7 +80,8 @@ def test_the_stability_triangle_of_a_map():
     assert a + b == pytest.approx(1, abs=1e-9)
     assert any(np.allclose(b - a, 1, rtol=0, atol=1e-9) for a, b in by_type["flip"])
     spans = [(a.min(), a.max()) for a, b in by_type["neimark_sacker"] if np.allclose(b, -1)]
-    assert spans == [pytest.approx((-2, 2), abs=1e-8)] * len(spans) != []
+    # The second fixed point has a curve of its own, which begins where the first one's ends.
+    assert np.array(sorted(spans)) == pytest.approx(np.array([[-2, 2], [2, 3]]), abs=1e-8)
 
 
 def test_the_step_of_a_scheme_as_a_parameter():
