@@ -3,6 +3,7 @@
 import os
 import shutil
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from time import perf_counter
 
@@ -85,6 +86,7 @@ def disk_needed(plan: Plan, output: Path) -> int:
     return plan.size * (copies * plan.point_bytes + NOTE_BYTES) + result_bytes(plan, output)
 
 
+@cache
 def memory_here() -> int | None:
     limits = []
     with suppress(AttributeError, OSError, ValueError):

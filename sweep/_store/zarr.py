@@ -13,6 +13,7 @@ import zarr
 from zarr.storage import LocalStore
 
 from sweep._result.layout import BLOCK_POINTS, Arrays, Layout
+from sweep._result.variables import VARIABLES
 from sweep._store import UNDECODED, check_unchanged, identity, unreadable
 
 if TYPE_CHECKING:
@@ -123,6 +124,10 @@ def open_dataset(path: Path) -> "xr.Dataset":
 
     with _reading(path) as store:
         dataset = xr.open_zarr(store, chunks=None, consolidated=False, zarr_format=3, **UNDECODED)
+    # A folder keeps no order.
+    names = [name for name in VARIABLES if name in dataset.data_vars]
+    ordered = dataset[names + sorted(set(map(str, dataset.data_vars)) - set(names))]
+    dataset = ordered.assign_coords(dataset.coords)
     dataset.encoding["source"] = os.path.realpath(path)
     return dataset
 

@@ -28,6 +28,7 @@ def plain(over):
 def same_bits():
     def check(found, expected):
         assert found.identical(expected)
+        assert list(found.data_vars) == list(expected.data_vars)
         for name, variable in expected.data_vars.items():
             assert found[name].dtype == variable.dtype, name
             assert found[name].values.tobytes() == variable.values.tobytes(), name

@@ -12,7 +12,7 @@ import time
 from sweep import _parts
 from sweep._cli import main
 
-COMMAND = "run cannibalism e=1:4:23 a=0.4:0.9:11 --chunk-size 4 --workers 2 --no-plot -o map.nc"
+COMMAND = "run cannibalism e=1:4:23 a=0.4:0.9:11 --chunk-size 12 --workers 2 --no-plot -o map.nc"
 
 
 def run():
