@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 _STEP = 0.2  # of the whole difference: a change that no shorter step lessens is a jump
 _SHORTEST = 2.0**-12  # of the way between two points
-_ROUNDS = 80
+_ROUNDS = 100
 _SAMPLES = 1024  # of an orbit
 
 
@@ -39,10 +39,16 @@ class Follower:
 
     def compare(self, pairs: np.ndarray) -> np.ndarray:
         """A `Finding` for each pair of nodes."""
-        findings = self._follow(pairs)
+        findings = self._follow(pairs, self._nodes.final[:, pairs[1]])
         # A branch that ends on another, as in a pitchfork, can be followed only one way.
-        again = (findings != Finding.SAME) & ~self._in_place(pairs)
-        back = self._follow(pairs[::-1, again])
+        # The line between two orbits of a family leaves it less often if it is the shortest.
+        orbits = self._nodes.family[pairs].any(axis=0) & (self._outcome != Outcome.EQUILIBRIUM)
+        again = (findings != Finding.SAME) & (orbits | ~self._in_place(pairs))
+        turned = pairs[::-1, again]
+        targets = self._nodes.final[:, turned[1]]
+        for i in np.flatnonzero(orbits[again] & (not uses_time(self._system.rates))):
+            targets[:, i] = self._closest(*turned[:, i])
+        back = self._follow(turned, targets)
         findings[again] = np.where(back == Finding.UNKNOWN, findings[again], back)
         return findings
 
@@ -80,12 +86,14 @@ class Follower:
         verdicts = engine.classify(self._system, batch, self._grid.settings)
         at = np.full((len(self._nodes.at), len(like)), np.nan)
         chosen = np.flatnonzero(verdicts["outcome"] == self._outcome)
-        signature = measure(self._system, verdicts, chosen, self._outcome)
-        alike = (signature.kind == self._nodes.kind[:, like[chosen]]).all(axis=0)
-        at[:, chosen[alike]] = signature.at[:, alike]
+        if len(chosen):
+            signature = measure(self._system, verdicts, chosen, self._outcome)
+            alike = (signature.kind == self._nodes.kind[:, like[chosen]]).all(axis=0)
+            at[:, chosen[alike]] = signature.at[:, alike]
         return at, verdicts["final"][:, : len(starts)].T, verdicts["outcome"]
 
-    def _follow(self, pairs: np.ndarray) -> np.ndarray:
+    def _follow(self, pairs: np.ndarray, targets: np.ndarray) -> np.ndarray:
+        """Findings from each first node towards the second, whose states include `targets`."""
         (a, b), nodes, size = pairs, self._nodes, pairs.shape[1]
         findings = np.full(size, Finding.UNKNOWN, np.int8)
         if not size:
@@ -93,10 +101,13 @@ class Follower:
         first, last = self._parameters(a), self._parameters(b)
         at, state = nodes.at[:, a], nodes.final[:, a]
         unit, noise = self._atlas.units(pairs), 3 * nodes.noise[:, pairs].max(axis=1)
-        stride = np.maximum(_STEP * (np.abs(nodes.at[:, b] - at) / unit).max(axis=0) * unit, noise)
-        guided, origin, shift = self._guides(pairs, first, stride)
+        whole = (np.abs(nodes.at[:, b] - at) / unit).max(axis=0) + 1e-300
+        # A step as long as the way to a rival could land on the rival unnoticed.
+        share = np.clip(self._atlas.clearance(pairs) / (4 * whole), _STEP / 6, _STEP)
+        stride = np.maximum(share * whole * unit, noise)
+        guided, origin, shift = self._guides(pairs, targets, first, stride)
         done = np.where(self._in_place(pairs) & ~guided, 1.0, 0.0)
-        step, failures = np.full(size, 1 / 8), np.zeros(size, int)
+        step, failures = share * (0.125 / _STEP), np.zeros(size, int)
         growing = np.ones(size, bool)
         for _ in range(_ROUNDS):
             if not len(live := np.flatnonzero((done < 1) & (step >= _SHORTEST) & (failures < 3))):
@@ -133,7 +144,7 @@ class Follower:
         return np.where(done == 1, np.where(same, Finding.SAME, Finding.DIFFERENT), findings)
 
     def _guides(
-        self, pairs: np.ndarray, parameters: np.ndarray, stride: np.ndarray
+        self, pairs: np.ndarray, target: np.ndarray, parameters: np.ndarray, stride: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Which pairs need their starts led along a line, with that line's origin and shift.
 
@@ -142,14 +153,7 @@ class Follower:
         """
         (a, b), nodes = pairs, self._nodes
         guided = nodes.family[a] | nodes.family[b]
-        origin, target = nodes.final[:, a], nodes.final[:, b]
-        if self._outcome != Outcome.EQUILIBRIUM:
-            for i in np.flatnonzero(guided):  # the shortest line is least likely to leave it
-                orbit = self._orbit(self._parameters(b[i : i + 1])[:, 0], target[:, i], b[i])
-                offsets = self._wrap(orbit - origin[:, i : i + 1])
-                width = np.ptp(orbit, axis=1, keepdims=True) + 1e-300
-                if not uses_time(self._system.rates) and np.isfinite(orbit).all():
-                    target[:, i] = orbit[:, np.argmin(np.abs(offsets / width).max(axis=0))]
+        origin = nodes.final[:, a]
         if uses_time(self._system.rates) and self._outcome != Outcome.CHAOS:
             again = self._settle(parameters, origin, a)[0]
             kicked = ~(np.abs(again - nodes.at[:, a]) <= stride).all(axis=0)
@@ -157,6 +161,15 @@ class Follower:
             target = np.where(kicked, self._starts(b), target)
             guided = guided | kicked
         return guided, origin, self._wrap(target - origin)
+
+    def _closest(self, node: int, other: int) -> np.ndarray:
+        """The state on the orbit of `other` that is closest to the last state of `node`."""
+        final = self._nodes.final
+        orbit = self._orbit(self._parameters(np.array([other]))[:, 0], final[:, other], other)
+        if not np.isfinite(orbit).all():
+            return final[:, other]
+        offsets = self._wrap(orbit - final[:, [node]]) / (np.ptp(orbit, axis=1)[:, None] + 1e-300)
+        return orbit[:, np.argmin(np.abs(offsets).max(axis=0))]
 
     def _wrap(self, offsets: np.ndarray) -> np.ndarray:
         return np.where(self._angle[:, None], (offsets + np.pi) % (2 * np.pi) - np.pi, offsets)

@@ -11,20 +11,30 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sweep._labels.follow import Finding, Follower
-from sweep._labels.graph import Groups, connect, distances, least, members, ranks, spaced
+from sweep._labels.graph import (
+    Groups,
+    components,
+    connect,
+    distances,
+    least,
+    members,
+    ranks,
+    spaced,
+)
 from sweep._labels.neighbours import Atlas
 from sweep_kernels.codes import Outcome
 
 if TYPE_CHECKING:
     from sweep._axes import Grid
 
-#: Pairs that each of the two stages may settle by simulation.
+#: Pairs that each of the three stages may settle by simulation.
 BUDGET = {
     Outcome.EQUILIBRIUM: 2048,
     Outcome.CYCLE: 128,
     Outcome.QUASIPERIODIC: 32,
     Outcome.CHAOS: 32,
 }
+_PROBES = 16
 _CANDIDATES = 3  # larger pieces that a piece may join
 _HOSTS, _HOST_NODES = (
     256,
@@ -88,14 +98,21 @@ class _Matcher:
         weight = np.bincount(piece)[ends[:, across]].min(axis=0)
         across = across[np.lexsort((lengths[across], -weight))]
 
-        # A piece that wraps round a cusp meets itself at a jump, and has to be cut.
-        inside = np.flatnonzero(doubtful & (ends[0] == ends[1]))
+        across = across[: self._budget]
+        joined[across] = self._compare(pairs[:, across]) == Finding.SAME
+        doubtful[across] = False
+
+        # A sheet that wraps round a cusp meets itself at a jump, and has to be cut all along it.
+        # The longest steps show whether there is one.
+        sheet = components(self._size, pairs[:, joined])[pairs]
+        inside = np.flatnonzero(doubtful & (sheet[0] == sheet[1]))
         inside = inside[np.argsort(-lengths[inside], kind="stable")]
-        across = across[: self._budget - min(len(inside), self._budget // 4)]
-        tested = np.concatenate([across, spaced(inside, self._budget - len(across))])
-        if not len(tested):
-            return piece
-        joined[tested] = self._compare(pairs[:, tested]) == Finding.SAME
+        probes, others = inside[:_PROBES], inside[_PROBES:]
+        findings = self._compare(pairs[:, probes])
+        joined[probes] = findings == Finding.SAME
+        if (findings == Finding.DIFFERENT).any():
+            others = spaced(others, self._budget)
+            joined[others] = self._compare(pairs[:, others]) == Finding.SAME
         return self._connect(pairs[:, joined], lengths[joined])
 
     def join_distant(self, piece: np.ndarray) -> np.ndarray:

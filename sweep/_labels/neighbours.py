@@ -26,6 +26,15 @@ class Atlas:
         own = np.minimum(span, np.abs(self.centre) + 0.02 * span)
         self.unit = np.maximum(own, nodes.noise / _SMOOTH)
         self._span = np.maximum(span, nodes.noise / _SMOOTH)
+        self._within = self._match(self.key)
+
+    def clearance(self, pairs: np.ndarray) -> np.ndarray:
+        """How near the closest other attractor at the site of either end is, in the pair's units."""
+        rival = np.full(len(self.key), -1)
+        rival[self._within[0]] = self._within[1]
+        away = np.abs(self.centre[:, rival[pairs]] - self.centre[:, pairs])
+        away = (away / self.units(pairs)[:, None]).max(axis=0)
+        return np.where((rival[pairs] < 0) | self.nodes.family[pairs], np.inf, away).min(axis=0)
 
     def units(self, pairs: np.ndarray) -> np.ndarray:
         return np.maximum(self.unit[:, pairs[0]], self.unit[:, pairs[1]])
@@ -50,8 +59,7 @@ class Atlas:
 
     def pairs(self) -> tuple[np.ndarray, np.ndarray]:
         """Neighbouring attractors (2, n), and whether the step between them is plainly smooth."""
-        within = self._match(self.key)
-        found = [(within, np.zeros(within.shape[1], bool))]
+        found = [(self._within, np.zeros(self._within.shape[1], bool))]
         if self.sites.lattice:
             found += [self._along(direction) for direction in range(len(self.sites.counts))]
         else:
