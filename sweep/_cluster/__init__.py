@@ -1,7 +1,9 @@
 """Computing chunks on dask.distributed: a scheduler, the active Client, or SLURM jobs."""
 
 import os
+import signal
 import sys
+import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
@@ -26,6 +28,7 @@ def executor(
         if scheduler is not None:
             raise InputError("scheduler and slurm: slurm starts its own scheduler. Give only one.")
         _require("slurm", "distributed", "dask_jobqueue", "cryptography")
+        _import_jobqueue()
         from sweep._cluster.job import Request
         from sweep._cluster.slurm import execute_in_jobs
 
@@ -44,6 +47,25 @@ def executor(
 
     with connect(scheduler) as client:
         yield partial(execute, client)
+
+
+def _import_jobqueue() -> None:
+    """dask-jobqueue replaces the Ctrl-C handler on import, with one that exits with status 0."""
+    if "dask_jobqueue" in sys.modules:
+        return
+    if threading.current_thread() is not threading.main_thread():
+        raise InputError(
+            "slurm: dask-jobqueue can be imported only on the main thread. Add "
+            "`import dask_jobqueue` at the top of the script."
+        )
+    import distributed  # noqa: F401  (most of the wait, while Ctrl-C is still ours)
+
+    handler = signal.getsignal(signal.SIGINT)
+    try:
+        import dask_jobqueue  # noqa: F401
+    finally:
+        if handler is not None:
+            signal.signal(signal.SIGINT, handler)
 
 
 def _active_client() -> Any:

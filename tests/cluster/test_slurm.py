@@ -1,19 +1,21 @@
 """SLURM jobs. The tests that submit any need the daemons that `.ci/with-slurm` starts."""
 
 import os
+from importlib import import_module
+from importlib.util import find_spec
 
+import dask.config
 import pytest
 
 from cluster.plans import Squares, run_squares, wait_until
 from sweep import InputError
-from sweep._cluster import executor
+from sweep._cluster import _import_jobqueue, executor
 
-pytest.importorskip("dask_jobqueue")
-
-import dask.config
-import psutil
-
-from sweep._cluster.job import Request
+if find_spec("dask_jobqueue") is None:
+    pytest.skip("needs the cluster extra", allow_module_level=True)
+_import_jobqueue()  # a plain import would take Ctrl-C from pytest
+psutil = import_module("psutil")
+Request = import_module("sweep._cluster.job").Request
 
 SMALL = {"jobs": 1, "cores": 1, "memory": "1GB"}
 
