@@ -57,6 +57,8 @@ def _branches(basis: Basis, pending: Basis, nonzero: Basis) -> Iterator[Basis]:
 def _without_poles(basis: Basis, system: Polynomials) -> Basis:
     """The spare unknown is made the inverse of the denominators, so none of them can be zero."""
     ring = system.ring
+    if not system.poles:
+        return [*basis, ring.gens[-1] - 1]
     poles = {factor for pole in system.poles for factor in _factors(pole.rem(basis))}
     product = prod(poles, start=ring.one).rem(basis)
     return groebner([*basis, ring.gens[-1] * product - 1], ring)
@@ -127,6 +129,9 @@ def _rounded(unknowns: Sequence[Poly], factor: Poly, low: Any, high: Any) -> np.
 
 
 def _points(basis: Basis, ring: Any) -> Iterator[np.ndarray]:
+    if all(p.is_linear for p in basis):
+        yield np.array([float(x.rem(basis).const()) for x in ring.gens[:-1]])
+        return
     least, unknowns = _one_unknown(basis, ring)
     for factor, _ in least.factor_list()[1]:
         # Modulo an irreducible factor, an unknown that is zero is the zero polynomial.

@@ -70,6 +70,7 @@ class Newton:
             inverse, _, step = self._linearised(here, face)
             scale = np.abs(here) + np.abs(step) + 1e-300
             length = np.linalg.norm(step / scale, axis=1)
+            done = length < 1e-11  # so the step that follows ends in rounding noise
             # Deuflhard's test: the next correction, by the same Jacobian, must be shorter.
             trying = np.arange(len(active))
             for halving in range(_HALVINGS):
@@ -78,11 +79,11 @@ class Newton:
                 after = np.linalg.norm(after[:, :, 0] / scale[trying], axis=1)
                 finite = np.isfinite(after)
                 x[active[trying[finite]]] = trial[finite]
-                trying = trying[~(after < length[trying])]
+                trying = trying[~(after < length[trying]) & ~done[trying]]
                 if not trying.size:
                     break
             stalls[active[trying]] += 1
-            active = active[(length > 4 * EPSILON) & (stalls[active] < 5)]
+            active = active[(stalls[active] < 5) & ~done]
         return x
 
     def judge(self, x: np.ndarray, held: np.ndarray) -> tuple[np.ndarray, ...]:

@@ -14,6 +14,7 @@ _ALL_FACES = 12  # states, up to which every set of them is tested for invarianc
 _WORK = 20_000  # starts times states squared, in the first round
 _MOST_WORK = 500_000
 _MOST_ROUNDS = 6
+_MOST_INVASIONS = 12
 _MOST_ON_A_FACE = 100
 _CONTINUUM = 6  # this many distinct singular roots on one face
 
@@ -36,7 +37,8 @@ def _faces(problem: Problem, factored: np.ndarray, rng: np.random.Generator) -> 
     if size <= _ALL_FACES:
         sets = np.array(list(product([False, True], repeat=size)))
     else:
-        drawn = (rng.random((200, size)) < rng.random((200, 1))) & factored
+        count = min(200, 5 * _WORK // size**2)
+        drawn = (rng.random((count, size)) < rng.random((count, 1))) & factored
         sets = np.unique([np.zeros(size, bool), np.ones(size, bool), factored, *drawn], axis=0)
     return sets[_invariant(problem, sets, rng)]
 
@@ -129,6 +131,25 @@ def _listed(
     return roots, cut
 
 
+def _assembled(newton: Newton) -> np.ndarray:
+    """A community that no absent population can invade, which a sample of faces would miss.
+
+    Populations that come out negative are removed, and those that can invade are put back.
+    """
+    problem, scales = newton.problem, _scales(newton.problem)
+    movable = newton.factored & problem.populations
+    x, held = np.where(movable, scales, problem.start), np.zeros(len(scales), dtype=bool)
+    for _ in range(_MOST_INVASIONS if movable.any() else 0):
+        x = newton.iterate(x[None], held[None])[0]
+        rare = np.where(held, 1e-12 * scales, x)
+        rates = tabulate(problem.equations[: len(x)], problem.at(rare))
+        changed = movable & np.where(held, rates > 0, x < 0)
+        if not changed.any():
+            break
+        x, held = np.where(changed, scales, x), held ^ changed
+    return x
+
+
 def search(problem: Problem, seeds: Sequence[np.ndarray]) -> tuple[list[Root], str]:
     """The roots found, and a description of the search. It goes on while new roots turn up."""
     rng, size = np.random.default_rng(0), len(problem.states)
@@ -137,11 +158,13 @@ def search(problem: Problem, seeds: Sequence[np.ndarray]) -> tuple[list[Root], s
         faces = _faces(problem, factored, rng)
         each = int(np.clip(_WORK / size**2 / len(faces), 12 if size <= 7 else 1, 500))
         newton = Newton(problem, factored)
-        given = np.array([problem.start, *seeds])
+        given = np.array(
+            [problem.start, *seeds, *([_assembled(newton)] if size > _ALL_FACES else [])]
+        )
         given = given[np.isfinite(given).all(axis=1)]
         batches: list[tuple[np.ndarray, ...]] = []
         roots: list[Root] = []
-        tried = 0
+        tried, sampled = 0, size > _ALL_FACES and factored.sum() > 1
         while tried < max(_MOST_WORK / size**2, 1):
             starts = np.concatenate([given, _starts(problem, each * len(faces), rng)])
             held = np.concatenate([factored & (given == 0), np.repeat(faces, each, axis=0)])
@@ -149,10 +172,10 @@ def search(problem: Problem, seeds: Sequence[np.ndarray]) -> tuple[list[Root], s
             x, singular, doubt = map(np.concatenate, zip(*batches, strict=True))
             before, given, tried = len(roots), given[:0], tried + len(starts)
             roots, cut = _listed(problem, x, (x == 0) & factored, singular, doubt)
-            if len(roots) <= before or len(batches) == _MOST_ROUNDS:
+            if len(roots) <= before or len(batches) == _MOST_ROUNDS or sampled:
                 break
             each *= 2 if len(batches) > 1 else 1
-    extent = "all" if size <= _ALL_FACES else "a sample of"
+    extent = "a sample of" if sampled else "all" if size <= _ALL_FACES else "the"
     where = f" on {extent} {len(faces):,} invariant faces" if len(faces) > 1 else ""
     how = f"Newton's method was run from {tried:,} starts{where}"
     if cut:

@@ -161,6 +161,18 @@ def test_both_searches_solve_every_face_of_a_random_community(seed):
     assert numerical(model(equations)) == pytest.approx(expected)
 
 
+def test_the_stable_community_is_found_among_too_many_faces():
+    """With equal competition c < 1, a survivor has (r - c*total)/(1 - c)."""
+    growth = np.linspace(1, 2, 14)
+    total = " + ".join(f"x{k}" for k in range(14))
+    equations = {f"x{k}": f"x{k}*({r} - x{k}/2 - ({total})/2)" for k, r in enumerate(growth)}
+    found = sweep.equilibria(model(equations))
+    level = brentq(lambda total: np.maximum(2 * growth - total, 0).sum() - total, 0, 4)
+    [stable] = found["final"].values[words(found["stability"]) == "node"]
+    assert stable == pytest.approx(np.maximum(2 * growth - level, 0))
+    assert not found.attrs["complete"]
+
+
 def test_running_out_of_time_gives_up_only_the_proof(monkeypatch):
     monkeypatch.setattr(polynomials, "MOST_SECONDS", -1)
     found = sweep.equilibria(model({"x": "x^2 - 2"}), negative=True)
