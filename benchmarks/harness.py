@@ -1,5 +1,6 @@
 """What every benchmark shares: the registry, interleaved timing, and the rows of the table."""
 
+import logging
 import math
 import os
 import subprocess
@@ -7,6 +8,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib.util import find_spec
+from logging.handlers import BufferingHandler
 from pathlib import Path
 from time import perf_counter
 from typing import Any, TypeVar
@@ -20,6 +22,10 @@ SWEEP = str(Path(sys.executable).with_name("sweep"))
 ALONE: dict[str, Any] = {"workers": 1, "progress": False}
 
 clock: Callable[[], float] = perf_counter
+
+_COMPILES = BufferingHandler(sys.maxsize)
+logging.getLogger("sweep.compile").addHandler(_COMPILES)
+logging.getLogger("sweep.compile").setLevel(logging.INFO)
 
 
 class WrongAnswer(Exception):
@@ -67,6 +73,18 @@ class Side:
     seconds: list[float] = field(default_factory=list)
     verdict: str = ""
 
+    def measure(self) -> float:
+        """Time one warm run. Return the time lost, if a rare point first needed more compiling."""
+        _COMPILES.buffer.clear()
+        took, answer = timed(self.run)
+        lost = 0.0
+        if _COMPILES.buffer:
+            lost, (took, answer) = took, timed(self.run)
+            self.compile_seconds = (self.compile_seconds or 0) + max(lost - took, 0)
+        self.seconds.append(took)
+        self.verdict = self.check(answer) or ""
+        return lost
+
     def costs(self, unit: str) -> list[float]:
         scale = {"s": 1, "ms": 1e3, "µs": 1e6, "ns": 1e9}[unit.split("/")[0]]
         return [scale * seconds / self.units for seconds in self.seconds]
@@ -109,10 +127,7 @@ class Suite:
         budget, began = self.size(seconds, seconds / 8), clock()
         for rounds in range(1, self.size(9, 3) + 1):
             for side in sides if rounds % 2 else reversed(sides):
-                took, answer = timed(side.run)
-                side.seconds.append(took)
-                side.verdict = side.check(answer) or ""
-                del answer
+                began += side.measure()
             spent = clock() - began
             # Three rounds show a spread, so they may overrun, but not without bound.
             if spent * (rounds + 1) / rounds > budget * (1 if rounds >= 3 else 3):
