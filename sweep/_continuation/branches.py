@@ -1,7 +1,7 @@
 """Every branch of equilibria in one parameter, and the special points on them."""
 
 from collections import deque
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
@@ -218,17 +218,28 @@ class Survey:
             if self._is_new("fold", z, 1e-7):
                 specials.append(examined(self.field, "fold", z))
         elif self._is_new("branch point", z, 1e-5):
-            beside = min(path.steps, key=lambda p: abs(self.metric.distance(z, p.z) - 0.01))
-            point.z = np.where(np.abs(z) < 1e-10 * self.metric.unit(z), 0.0, z)
-            special, exits = crossing(curve, point, beside)
-            self.queue.extend(exits)
-            if special:
-                specials.append(special)
-            elif curve.margins(z)[:2].min() > OUTSIDE:
-                self.findings.warnings.append(
-                    f"A whole line of equilibria passes through {self.field.describe(z)}. "
-                    "Stability may change there, but it is no ordinary bifurcation."
-                )
+            self._switch(path, point)
+
+    def _switch(self, path: Path, point: Point) -> None:
+        """Names a branch point, and queues the branches that leave it."""
+        z = np.where(np.abs(point.z) < 1e-10 * self.metric.unit(point.z), 0.0, point.z)
+        if not np.isfinite(self.field.linear(z)[1]).all():
+            where = self.field.describe(z)
+            self._warn("end", z, f"A branch reaches {where}, where the equations are undefined.")
+            return
+        beside = min(path.steps, key=lambda p: abs(self.metric.distance(z, p.z) - 0.01))
+        special, exits = crossing(self.curve, replace(point, z=z), beside)
+        self.queue.extend(exits)
+        if special.criticality == "degenerate":
+            if self.curve.margins(z)[:2].min() < OUTSIDE:
+                return  # a range that starts at 0 often switches a whole process off
+            self._warn(
+                "line",
+                np.append(0 * z[:-1], z[-1]),
+                f"A whole line of equilibria passes through {self.field.describe(z)}, "
+                "so the branch point there is degenerate.",
+            )
+        self.findings.specials.append(special)
 
     def _jump(self, a: Point, b: Point, test: int) -> None:
         """A test that changes sign without passing zero, at a kink or a pole of the equations."""

@@ -415,4 +415,6 @@ def _may_hide(a: Point, b: Point, length: float) -> bool:
 
 def within_bounds(curve: Curve, path: Path) -> list[Point]:
     """The points up to where the path leaves the bounds."""
-    return [point for point in path.points if (point.tests[-curve.bounds :] >= -OUTSIDE).all()]
+    inside = [point for point in path.points if (point.tests[-curve.bounds :] >= -OUTSIDE).all()]
+    # Several tests may vanish at one place, and each has left a point there.
+    return inside[:1] + [b for a, b in pairwise(inside) if curve.metric.distance(a.z, b.z) > 1e-9]

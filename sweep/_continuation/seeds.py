@@ -53,7 +53,7 @@ def search(field: Field, hints: np.ndarray, count: int) -> tuple[np.ndarray, np.
     # A line of equilibria at one parameter value attracts too, so step off it.
     slid[n:] += 1e-7 * np.diff(field.ranges) * rng.normal(size=slid[n:].shape)
     found = np.hstack([found, _solved(field, slid, size, rng)])
-    regular = _regular(field, found)
+    regular = is_regular(field, found)
     # Far away, a rate such as exp(-x) is zero only because it underflows.
     ratio = np.abs(found[:n]) / size[:, None]
     near = ((ratio < 10) & ((ratio > 1e-3) | (ratio == 0))).all(axis=0)
@@ -73,10 +73,10 @@ def left_out(field: Field, singular: np.ndarray) -> list[str]:
 def polished(field: Field, hints: np.ndarray) -> np.ndarray:
     """The regular equilibria near the hints."""
     found = _solved(field, hints, sizes(field), np.random.default_rng(1))
-    return found[:, _regular(field, found)]
+    return found[:, is_regular(field, found)]
 
 
-def _regular(field: Field, z: np.ndarray) -> np.ndarray:
+def is_regular(field: Field, z: np.ndarray) -> np.ndarray:
     matrices = np.moveaxis(field.regular(z)[1][:, : field.size], -1, 0)
     singular = np.linalg.svd(equilibrated(matrices), compute_uv=False)
     return singular[:, -1] > 1e-13 * singular[:, 0]

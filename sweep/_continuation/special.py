@@ -8,6 +8,7 @@ from scipy.linalg import eig
 from sweep._continuation.field import Field, growth, growth_noise
 from sweep._continuation.metric import norm
 from sweep._continuation.path import Curve, Point, bordered
+from sweep._continuation.seeds import is_regular
 
 _CANCELLED = 1e-8  # of its terms: a coefficient this small has no sign
 _RADII = (1e-4, 3e-3, 0.1)  # of the spheres on which branches are counted
@@ -45,14 +46,18 @@ def examined(
     noise = 1e3 * growth_noise(eigenvalues, step).max()
     coefficient = np.nan
     if kind in ("hopf", "neimark_sacker", "flip"):
+        # In van der Pol's equation every term is zero, but only at the exact point.
+        nudged = z + np.r_[np.zeros(field.size), 1e-10 * np.diff(field.ranges)[:, 0]]
+        vectors = rights[critical], lefts[critical]
         try:
-            right, left = rights[critical], lefts[critical]
-            terms = _cubic_terms(field, z, matrix, eigenvalue, right, left, kind)
+            terms, nearby = (
+                _cubic_terms(field, at, matrix, eigenvalue, *vectors, kind) for at in (z, nudged)
+            )
         except np.linalg.LinAlgError:
-            terms = np.array([np.nan])
+            terms = nearby = np.array([np.nan])
         coefficient = float(terms.sum().real)
         side = "supercritical" if coefficient < 0 else "subcritical"
-        if not abs(coefficient) > _CANCELLED * np.abs(terms).sum():
+        if not abs(coefficient) > _CANCELLED * np.abs(terms).sum() + np.abs(nearby - terms).sum():
             side = "degenerate"
     return Special(
         type=kind,
@@ -92,11 +97,11 @@ def _cubic_terms(
     return factor / 2 * np.concatenate([left * cubic, 2 * left * mean, left * harmonic])
 
 
-def crossing(curve: Curve, point: Point, beside: Point) -> tuple[Special | None, list[np.ndarray]]:
+def crossing(curve: Curve, point: Point, beside: Point) -> tuple[Special, list[np.ndarray]]:
     """A branch point, and a position on each branch that leaves it.
 
     It is named by how many branches leave to either side, which needs no normal form and so holds
-    under symmetry too. None stands for a whole line of equilibria at one parameter value.
+    under symmetry too. It is degenerate if a whole line of equilibria passes through it.
     """
     unit, n = curve.metric.unit(point.z), curve.field.size
     relative = np.linalg.solve(bordered(curve, beside), np.vstack([point.slopes * unit, 0 * unit]))
@@ -106,10 +111,13 @@ def crossing(curve: Curve, point: Point, beside: Point) -> tuple[Special | None,
         exits = _on_sphere(curve, point.z, kernel, radius)
         shifts = np.array([(z[n] - point.z[n]) / unit[n] for z in exits])
         level = np.abs(shifts) < 1e-9 + 100 * point.error
+        if exits:
+            level |= ~is_regular(curve.field, np.array(exits).T)
         if len(exits) > 2 and not level.any():
             break
     if level.any():
-        return None, [z for z, flat in zip(exits, level, strict=True) if not flat]
+        degenerate = examined(curve.field, "transcritical", point.z, side="degenerate")
+        return degenerate, [z for z, flat in zip(exits, level, strict=True) if not flat]
     fewer, more = sorted([shifts < 0, shifts > 0], key=np.sum)
     if more.sum() - fewer.sum() < 2:
         return examined(curve.field, "transcritical", point.z), exits

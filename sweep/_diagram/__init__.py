@@ -11,7 +11,7 @@ from sweep import _values
 from sweep._continuation import seeds
 from sweep._continuation.branches import Findings, Survey
 from sweep._continuation.curves import Chart
-from sweep._diagram import attractors, tables
+from sweep._diagram import tables
 from sweep._diagram.question import Question, formulas, pose, positions, values_at
 from sweep._equilibria import find
 from sweep._execute import usable_cores
@@ -77,7 +77,7 @@ def diagram(
         taken = {*dataset.variables, *dataset.dims}
         spare = {dim: f"{dim}_" for dim in background.dims if dim in taken}
         dataset = dataset.merge(background.rename(spare))
-    dataset.attrs = provenance(question.grid.study, "diagram") | {"warnings": json.dumps(warnings)}
+    dataset.attrs = provenance(resolved, "diagram") | {"warnings": json.dumps(warnings)}
     for warning in warnings[:_MOST_WARNINGS]:
         log.warning("%s", warning)
     if len(warnings) > _MOST_WARNINGS:
@@ -107,7 +107,9 @@ def _branches(question: Question, simulate: bool, threads: int) -> tuple[tables.
     survey = Survey(question.field, _hints(question)).complete() if question.field else None
     table = {}
     if simulate:
-        verdicts = attractors.simulate(question.grid, survey, threads)
+        from sweep._diagram import attractors
+
+        verdicts = attractors.simulate(question.grid, survey, threads, question.refine)
         table = tables.attractors(verdicts)
         if survey:
             rest = verdicts["outcome"] == Outcome.EQUILIBRIUM

@@ -1,16 +1,18 @@
 """Simulated attractors along one parameter, from enough starts that hysteresis shows."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from sweep._axes import Grid
 from sweep._continuation.branches import Survey
 from sweep._execute import pool
+from sweep_kernels import engine
 from sweep_kernels.codes import Outcome
 
-Verdicts = dict[str, np.ndarray]
+Verdicts = dict[str, Any]
 
 _KEPT = ("outcome", "final", "minimum", "maximum", "peaks", "period", "lyapunov")
 _MOVING = (Outcome.CYCLE, Outcome.QUASIPERIODIC, Outcome.CHAOS, Outcome.HETEROCLINIC)
@@ -19,6 +21,7 @@ _SCATTERED = 4  # random starts at each of them
 _BESIDE = 8  # most starts beside unstable equilibria, at each of them
 _ROUNDS = 8  # of carrying attractors on to neighbouring values
 _CHUNK = 256
+_FINER, _MOST_DETAIL = 6, 700  # times as many values where there is detail, and most such starts
 
 
 class _Collection:
@@ -28,29 +31,33 @@ class _Collection:
         self.grid, self.workers = grid, workers
         self.found: list[list[Verdicts]] = [[] for _ in range(grid.size)]
 
-    def simulate(self, columns: np.ndarray, starts: np.ndarray | None) -> None:
-        from sweep_kernels import engine
-
-        grid, batch = self.grid, self.grid.batch_at(columns)
+    def classify(self, columns: Sequence[int], starts: Any, record: str) -> list[Verdicts]:
+        """One verdict for each column, from the starts in rows, or else from the model's own."""
+        grid, batch = self.grid, self.grid.batch_at(np.array(columns))
         if starts is not None:
-            batch = replace(batch, initial=list(starts))
+            batch = replace(batch, initial=list(np.array(starts).T))
         # Dealing the points out in turn gives each task its share of the costly ones.
         tasks = max(min(self.workers, batch.size), -(-batch.size // _CHUNK))
-        parts = [np.arange(first, batch.size, tasks) for first in range(tasks)]
+        parts = [batch.take(np.arange(first, batch.size, tasks)) for first in range(tasks)]
         with pool(self.workers) as (submit, stop):
-            arguments = grid.settings, ("peaks",), stop
-            futures = [
-                submit(engine.classify, grid.system, batch.take(p), *arguments) for p in parts
-            ]
+            rest = grid.settings, (record,), stop
+            futures = [submit(engine.classify, grid.system, part, *rest) for part in parts]
             results = [future.result() for future in futures]
-        for index, column in enumerate(columns):
-            row, task = divmod(index, tasks)
-            verdict = {name: results[task][name][row] for name in (*_KEPT, "scale")}
+        places = (divmod(index, tasks) for index in range(batch.size))
+        return [{name: v[row] for name, v in results[task].items()} for row, task in places]
+
+    def add(self, columns: Sequence[int], starts: Any = None) -> None:
+        if not len(columns):
+            return
+        for column, verdict in zip(columns, self.classify(columns, starts, "peaks"), strict=True):
             attracts = verdict["outcome"] in (Outcome.EQUILIBRIUM, *_MOVING)
             is_new = attracts and not any(_same(verdict, other) for other in self.found[column])
             if starts is None or is_new:
-                own = {"column": column, "own_start": np.array(starts is None)}
-                self.found[column].append(verdict | own)
+                self.found[column].append(verdict | {"column": column, "own_start": starts is None})
+
+    def add_pairs(self, pairs: Iterable[tuple[int, np.ndarray]]) -> None:
+        listed = list(pairs)
+        self.add([column for column, _ in listed], [start for _, start in listed])
 
     def moving(self, column: int) -> list[Verdicts]:
         return [verdict for verdict in self.found[column] if verdict["outcome"] in _MOVING]
@@ -67,26 +74,67 @@ def _same(a: Verdicts, b: Verdicts) -> bool:
     return not apart and not abs(a["period"] - b["period"]) > 0.01 * a["period"]
 
 
-def simulate(grid: Grid, survey: Survey | None, workers: int) -> Verdicts:
-    """A row for each distinct attractor at each value, and for wherever the model's start ends."""
-    from sweep_kernels import engine
+def simulate(grid: Grid, survey: Survey | None, workers: int, refine: bool) -> Verdicts:
+    """A row for each distinct attractor at each value, and for wherever the model's start ends.
 
-    engine.prepare(grid.system, grid.settings)
-    collection = _Collection(grid, workers)
-    collection.simulate(np.arange(grid.size), None)
+    With `refine`, values are added between those of the grid where the orbit diagram has detail.
+    """
+    stride = _FINER if refine else 1
+    if refine:
+        ((name, axis),) = grid.study.sweep.items()
+        assert isinstance(axis, dict)
+        finer = axis | {"num": (grid.size - 1) * stride + 1}
+        grid = Grid(replace(grid.study, sweep={name: finer}))
     values = next(iter(grid.coords.values()))[1]
-    order, gap = np.argsort(values), max(1, grid.size // _EXPLORED)
+    ranked = np.argsort(values)
+    order = ranked[::stride]
+    collection, gap = _Collection(grid, workers), max(1, len(order) // _EXPLORED)
+    collection.add(order.tolist())
     with np.errstate(all="ignore"):
-        pairs = list(_further_starts(collection, survey, order[gap // 2 :: gap], values))
+        collection.add_pairs(_further_starts(collection, survey, order[gap // 2 :: gap], values))
     carried: set[tuple[int, int]] = set()
     for _ in range(_ROUNDS):
-        if pairs:
-            columns, starts = zip(*pairs, strict=True)
-            collection.simulate(np.array(columns), np.array(starts).T)
-        pairs = list(_carried(collection, order, gap, carried))
-    rows = [verdict for column in order for verdict in collection.found[column]]
+        collection.add_pairs(_carried(collection, order, gap, carried))
+    collection.add_pairs(_detail(collection, ranked, stride))
+    rows = [verdict for column in ranked for verdict in collection.found[column]]
+    if any(row["outcome"] == Outcome.CHAOS for row in rows):
+        _add_exponents(collection, rows)
     table = {name: np.array([row[name] for row in rows]) for name in (*_KEPT, "own_start")}
     return table | {"value": values[[row["column"] for row in rows]]}
+
+
+def _detail(
+    collection: _Collection, ranked: np.ndarray, stride: int
+) -> Iterator[tuple[int, np.ndarray]]:
+    """Starts between the values whose attractors have more than one peak."""
+
+    def detailed(column: int) -> list[Verdicts]:
+        moving = collection.moving(column)
+        return [
+            v
+            for v in moving
+            if (
+                np.fmax.reduce(v["peaks"], 1) - np.fmin.reduce(v["peaks"], 1)
+                > 1e-3 * (v["maximum"] - v["minimum"])
+            ).any()
+        ]
+
+    sources = [(k, v) for k in range(0, len(ranked) - 1, stride) for v in detailed(ranked[k])]
+    between = min(stride - 1, _MOST_DETAIL // max(len(sources), 1))
+    offsets = [stride * (k + 1) // (between + 1) for k in range(between)]
+    return ((ranked[k + offset], v["final"]) for k, v in sources for offset in offsets)
+
+
+def _add_exponents(collection: _Collection, rows: list[Verdicts]) -> None:
+    """Equilibria and cycles need no exponent for their verdict, but the panel shows theirs too."""
+    regular = [row for row in rows if row["outcome"] in (Outcome.EQUILIBRIUM, Outcome.CYCLE)]
+    if regular:
+        columns, starts = zip(*((row["column"], row["final"]) for row in regular), strict=True)
+        for row, again in zip(
+            regular, collection.classify(columns, starts, "spectrum"), strict=True
+        ):
+            if again["outcome"] == row["outcome"]:
+                row["lyapunov"] = np.fmax.reduce(again["spectrum"])
 
 
 def _further_starts(
@@ -96,7 +144,7 @@ def _further_starts(
     system, rng = collection.grid.system, np.random.default_rng(3)
     populations = np.array([name in system.populations for name in system.states])
     for column in columns:
-        own = np.array(collection.grid.batch_at(np.array([column])).initial, dtype=object)
+        own = collection.grid.batch_at(np.array([column])).initial
         corners = [np.array([np.ravel(value)[0] for value in own], dtype=float)]
         corners += [v[end] for v in collection.moving(column) for end in ("minimum", "maximum")]
         equilibria = survey.at(values[column]) if survey else []

@@ -16,12 +16,13 @@ from sweep_kernels.tableaus import FIXED, combine
 
 MOST_STATES = 200
 _MOST_VALUES = 100_000  # simulated along one parameter, each with its peaks in memory
-_DEFAULT_VALUES = {1: 600, 2: 120}
+_DEFAULT_VALUES = {1: 500, 2: 120}
 
 
 @dataclass(frozen=True, slots=True)
 class Question:
     grid: Grid  # where to simulate
+    refine: bool  # whether the values to simulate were left to us
     field: Field | None  # None where there are no equilibria to continue
     warnings: tuple[str, ...] = ()
 
@@ -44,13 +45,17 @@ def pose(study: Study, negative: bool) -> Question:
             f"{next(iter(axes))}: a diagram simulates at most {_MOST_VALUES:,} values, not "
             f"{grid.size:,}. Its branches and special points are exact with any number."
         )
-    field = _field(grid, negative)
+    field, refine = _field(grid, negative), all(map(_ranges.is_interval, study.sweep.values()))
     if uses_time(field.rates):
-        return Question(grid, None, ("The equations depend on t, so no equilibria are continued.",))
+        return Question(
+            grid, refine, None, ("The equations depend on t, so no equilibria are continued.",)
+        )
     with np.errstate(all="ignore"):
         field = without_totals(with_angles(field))
     if not field.size:
-        return Question(grid, None, ("No state ever changes, so there is nothing to continue.",))
+        return Question(
+            grid, refine, None, ("No state ever changes, so there is nothing to continue.",)
+        )
     used = names_in([*field.rates, *field.model_states.values(), field.step])
     for name, free in zip(axes, field.free, strict=True):
         if free not in used and role(study.model, name) == "initial":
@@ -59,7 +64,9 @@ def pose(study: Study, negative: bool) -> Question:
                 "parameter, or map the basins of attraction with sweep run."
             )
     idle = [name for name, free in zip(axes, field.free, strict=True) if free not in used]
-    return Question(grid, field, tuple(f"No equilibrium depends on {name}." for name in idle))
+    return Question(
+        grid, refine, field, tuple(f"No equilibrium depends on {name}." for name in idle)
+    )
 
 
 def _check_axes(study: Study) -> None:

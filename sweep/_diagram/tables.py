@@ -6,7 +6,6 @@ import numpy as np
 
 from sweep._continuation.field import growth, growth_noise, wrap
 from sweep._continuation.special import Special
-from sweep._diagram.attractors import Verdicts
 from sweep._diagram.question import Question, formulas
 from sweep._result.variables import VARIABLES
 
@@ -112,7 +111,7 @@ def _period(question: Question, special: Special) -> float:
     return 2 * np.pi / speed if speed and special.type in ("hopf", "neimark_sacker") else np.nan
 
 
-def attractors(verdicts: Verdicts) -> Table:
+def attractors(verdicts: dict[str, np.ndarray]) -> Table:
     table: Table = {
         "simulation_parameters": (("simulation", "parameter"), verdicts["value"][:, None]),
         "own_start": (("simulation",), verdicts["own_start"]),

@@ -108,7 +108,7 @@ def _draw_branches(ax: Axes, dataset: xr.Dataset, column: int, legend: Legend) -
             np.insert(x[part], places, np.nan),
             np.insert(heights, places, np.nan),
             color=colours.get(labels[part.start], style.INK),
-            linestyle=_LINES[stability],
+            linestyle=_dashes(stability, list(ranked).index(labels[part.start])),
             linewidth=1.9 if stability == "stable" else 1.0,
             zorder=4 if stability == "stable" else 3,
         )
@@ -116,6 +116,11 @@ def _draw_branches(ax: Axes, dataset: xr.Dataset, column: int, legend: Legend) -
         if any(stability == word for stability, _ in parts):
             width = 1.9 if word == "stable" else 1.0
             legend[word] = Line2D([], [], color=style.INK, linestyle=line, linewidth=width)
+
+
+def _dashes(stability: str, rank: int) -> Any:
+    """Branches often coincide in one state. Staggered dashes let all their colours show."""
+    return _LINES[stability] if stability == "stable" else (2.3 * rank, _LINES[stability][1])
 
 
 def _caption(kind: str, criticality: str) -> str:

@@ -89,6 +89,7 @@ KNOWN = {
     "subcritical hopf": case(rotor("p", 1), P, [("hopf", 0, SUB)]),
     "fast hopf": case(rotor("p - 0.1", speed=1e5), P, [("hopf", 0.1, SUPER)]),
     "linear hopf": case({"x": "v", "v": "p*v - x"}, P, [("hopf", 0, FLAT)]),
+    "van der pol": case({"x": "v", "v": "p*(1 - x^2)*v - x"}, P, [("hopf", 0, FLAT)]),
     "hopf bubble": case(rotor("1e-8 - (p - 0.3)^2"), P, [("hopf", 0.2999), ("hopf", 0.3001)]),
     "just no hopf": case(rotor("-1e-8 - (p - 0.3)^2"), P, []),
     "opposite hopfs": case(

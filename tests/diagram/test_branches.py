@@ -78,13 +78,23 @@ def test_negative_populations_appear_only_on_request():
     assert shown["equilibrium_state"].sel(state="y").min() == pytest.approx(-2 / 3)
 
 
+def test_a_line_of_equilibria_makes_a_branch_point_degenerate(caplog):
+    diagram = continued({"x": "x*(1 - x - a*y)", "y": "y*(1 - y - a*x)"}, ("a", 0.2, 2))
+    assert values(diagram) == pytest.approx([1, 1, 1])
+    assert set(diagram["criticality"].values) == {"degenerate"}
+    assert caplog.text.count("A whole line of equilibria passes through a = 1 ") == 1
+
+
 @pytest.mark.parametrize(
     ("equations", "words"),
     [
         ({"x": "sqrt(0.5 - p) + 1 - x"}, "ends at p = 0.5 (x = 1): the equations are undefined"),
         ({"x": "1 + heaviside(p - 0.5) - x"}, "ends at p = 0.5 (x = 2): the equations jump"),
         ({"x": "1 - (0.5 - p)*x"}, "the state grows without bound"),
-        ({"x": "(p - 0.5)*x*(1 - x)"}, "A whole line of equilibria passes through p = 0.5"),
+        (
+            {"x": "x*(1 - x) - 2.5*p*x*y/(x + y)", "y": "y*(2*x/(x + y) - 1)"},
+            "p = 0.8 (x = 0, y = 0)",
+        ),
         ({"x": "-p*x*y", "y": "p*x*y - y"}, "Jacobian is singular"),
         ({"x": "(1 if p > 0.5 else -1)*(x - 2)"}, "An eigenvalue jumps"),
     ],
@@ -93,5 +103,5 @@ def test_trouble_is_a_warning_and_no_bifurcation(equations, words, caplog):
     diagram = continued(equations, ("p", 0.1, 1))
     assert words in caplog.text
     assert words in diagram.attrs["warnings"]
-    assert not diagram.sizes["bifurcation"]
+    assert set(diagram["type"].values) <= ({"hopf"} if "y = 0" in words else set())
     assert diagram.sizes["equilibrium"] or "singular" in words
