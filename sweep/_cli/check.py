@@ -28,8 +28,10 @@ _VERDICTS = {
 
 def _field(name: str, text: str) -> str:
     indent = " " * 16
-    lines = [line for part in text.split("\n") for line in textwrap.wrap(printable(part), 84)]
-    return f"    {name:12}" + f"\n{indent}".join(lines)
+    # A null character, which printable text never holds, keeps "x = 1" on one line.
+    parts = [printable(part).replace(" = ", "\0=\0") for part in text.split("\n")]
+    lines = [line for part in parts for line in textwrap.wrap(part, 84, break_on_hyphens=False)]
+    return f"    {name:12}" + f"\n{indent}".join(lines).replace("\0", " ")
 
 
 def _show(number: int, finding: "Finding") -> None:
