@@ -1,6 +1,7 @@
 """Whole commands: how long a user waits, and how time and memory grow up to 10^8 points."""
 
 import logging
+import math
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
@@ -144,7 +145,7 @@ def _two_processes() -> Iterator[str]:
 @benchmark("large", cores=2)
 def large(suite: Suite) -> Iterator[Row]:
     _run_map(suite, 10, "--no-plot")()
-    flags, lengths = ("--record", "outcome,attractor"), suite.size((3162, 10_000), (316, 1000))
+    flags, lengths = ("--record", "outcome,attractor"), suite.size((3162, 10_000), (158, 500))
     (small, small_peaks), (big, big_peaks) = (_measured_map(suite, n, *flags) for n in lengths)
     suite.race([small, big], 0)
     curve = "sweep run to a file, two cores"
@@ -156,14 +157,24 @@ def large(suite: Suite) -> Iterator[Row]:
     yield Row(table="memory", work=work, unit="MB", ours=big_peaks, at_most=1000)
     yield growth(unit="MB", ours=big_peaks, theirs=small_peaks, at_most=1.25)
     yield growth(unit="s", ours=big.seconds, theirs=small.seconds, at_most=11)
-    if suite.has("distributed"):
-        with _two_processes() as address:
-            processes, _ = _measured_map(suite, lengths[1], *flags, "--scheduler", address)
-            suite.race([processes], 0)
-        big.name, big.verdict = "two threads", ""
-        big.units = processes.units = 1
-        work = f"cannibalism map, {lengths[1]:,} × {lengths[1]:,}, two worker processes"
-        yield processes.versus(big, "cores", work, "s", at_least=0.85)
+
+
+@benchmark("processes", cores=2)
+def processes(suite: Suite) -> Iterator[Row]:
+    if not suite.has("distributed"):
+        return
+    sweep.run("cannibalism", cannibalism_axes(10), **ALONE)
+    side = suite.size(1000, 200)
+    probe = partial(sweep.run, "cannibalism", cannibalism_axes(side), workers=2, progress=False)
+    side = 100 * math.ceil(side * math.sqrt(suite.size(65, 2) / timed(probe)[0]) / 100)
+    run = partial(_run_map, suite, side, "--record", "outcome", "--no-plot")
+    threads = Side("two threads", run(), 1, partial(_check_map, suite))
+    with _two_processes() as address:
+        workers = Side("", run("--scheduler", address), 1, threads.check)
+        suite.race([workers, threads], 0)
+    threads.verdict = ""
+    work = f"cannibalism map, {side:,} × {side:,}, two worker processes"
+    yield workers.versus(threads, "cores", work, "s", at_least=0.85)
 
 
 @benchmark("driver", cores=2)

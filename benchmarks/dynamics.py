@@ -97,8 +97,8 @@ def _pynamicalsys(
 
 @benchmark("lyapunov")
 def lyapunov(suite: Suite) -> Iterator[Row]:
-    rho = np.linspace(28, 68, suite.size(1000, 128))
-    judged = slice(None, None, suite.size(50, 16))
+    rho = np.linspace(28, 68, suite.size(1000, 32))
+    judged = slice(None, None, suite.size(50, 4))
     truth = _lorenz_spectra(rho[judged], suite.size(10_000, 3000))
     run = partial(sweep.run, "lorenz", record=["spectrum", "t_end"], **ALONE)
     seconds = compile_time(lambda: run({"rho": [28, 29]}))

@@ -172,7 +172,7 @@ def _check_hopf(inner: Callable[..., Any], only_hopf: bool, result: Any) -> str:
 RICH_MAPS = {
     "omnivory": (_omnivory, True, 200, {"beta": (0.2, 5), "delta": (0.05, 2)}),
     "leslie-gower-omnivore": (_leslie_gower, True, 200, {"c1": (0.05, 20), "c3": (0.05, 20)}),
-    "scavenger": (_scavenger, False, 100, {"e": (1, 13), "beta": (0.5, 25)}),
+    "scavenger": (_scavenger, False, 40, {"e": (1, 13), "beta": (0.5, 25)}),
 }
 
 
