@@ -73,8 +73,11 @@ class Axis:
         elif self.role == "row":
             ruler.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
         elif len(self.values) <= FEW:
-            ruler.set_ticks(self.values, distinct_numbers(self.values))
-            ruler.set_minor_locator(NullLocator())
+            texts = distinct_numbers(self.values)
+            crowded = side == "x" and len(texts) * max(map(len, texts)) > 24
+            if self.scale == "listed" or not crowded:
+                ruler.set_ticks(self.values, texts, rotation=90 if crowded else 0)
+                ruler.set_minor_locator(NullLocator())
         ax.set(**{f"{side}lim": (self.edges[0], self.edges[-1]), f"{side}label": self.label})
 
 

@@ -22,7 +22,8 @@ def paint(ax: Axes, x: Axis, y: Axis, rgba: np.ndarray) -> None:
     if all(axis.regular and axis.scale == "linear" for axis in (x, y)):
         extent = (x.edges[0], x.edges[-1], y.edges[0], y.edges[-1])
         # Blending neighbours would invent colours that belong to no category.
-        ax.imshow(image, extent=extent, origin="lower", aspect="auto", interpolation="none")
+        shown = ax.imshow(image, extent=extent, origin="lower", aspect="auto", interpolation="none")
+        shown.set_mouseover(False)  # a toolbar would report the bytes of the colour
     else:
         ax.pcolormesh(x.edges, y.edges, image / 255, rasterized=True, antialiased=False)
     x.apply(ax, "x")

@@ -92,6 +92,7 @@ class Page:
                     color=style.FAINT,
                 )
             return figure
+        style.settle_ticks(figure.axes)
         width = figure.get_figwidth()
         if title:
             figure.suptitle(style.escape(title, 160, int(width * 12)))

@@ -11,6 +11,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import to_hex, to_rgb
 from matplotlib.lines import Line2D
+from matplotlib.ticker import ScalarFormatter
 
 #: Okabe and Ito's colours, then those of Paul Tol's that stay apart from them and from grey.
 PALETTE = (
@@ -55,7 +56,6 @@ _PAPER: dict[Any, Any] = _SAFE | {
     "axes.linewidth": 0.7,
     "axes.grid": False,
     "axes.formatter.limits": (-4, 5),
-    "axes.formatter.use_mathtext": True,
     "lines.linewidth": 1.4,
     "agg.path.chunksize": 10_000,
     # Publishers refuse Type 3 fonts, and text that stays text can be edited.
@@ -71,6 +71,17 @@ Entry = tuple[Artist | tuple[Artist, ...], str]
 def paper(own_figure: bool = True) -> AbstractContextManager[None]:
     """The settings to draw under. A caller's own axes keep the caller's style."""
     return matplotlib.rc_context(_PAPER if own_figure else _SAFE)
+
+
+def settle_ticks(axes: Sequence[Axes]) -> None:
+    """Ticks are made when first drawn, which may be after `paper` has ended."""
+    for ax in axes:
+        ax.tick_params(which="both", labelsize=_PAPER["xtick.labelsize"])
+        for ruler in (ax.xaxis, ax.yaxis):
+            # Formulas double the time that a figure takes, so only a power of ten gets them.
+            formatter, largest = ruler.get_major_formatter(), max(abs(ruler.get_view_interval()))
+            if isinstance(formatter, ScalarFormatter) and not 1e-3 <= largest < 1e5:
+                formatter.set_useMathText(True)
 
 
 def escape(text: object, longest: int = 60, width: int | None = None) -> str:

@@ -29,7 +29,7 @@ from sweep._plot.page import Page
 from sweep._plot.sweeps import scattered, squeezed
 from sweep._result import study_of
 
-SIZE = (13.0, 7.2)
+SIZE = (12.0, 6.6)
 TIMES = 6000
 MOST_STOPS = 10_000  # of a slider
 _ARROWS = {"left": (0, -1), "right": (0, 1), "down": (1, -1), "up": (1, 1)}
@@ -67,14 +67,14 @@ class Window:
         figure, states = self.figure, len(self.study.model.equations)
         pitch = min(0.035, 0.25 / (len(self.further) or 1))
         floor = 0.025 + pitch * max(len(self.further), 1)
-        self.map = figure.add_axes((0.06, floor + 0.25, 0.36, 0.67 - floor))
-        self.text = figure.text(0.02, floor + 0.17, "", va="top", fontsize=9.5, linespacing=1.4)
+        self.map = figure.add_axes((0.06, floor + 0.25, 0.34, 0.67 - floor))
+        self.text = figure.text(0.02, floor + 0.17, "", va="top", fontsize=9, linespacing=1.4)
         self.series = figure.add_axes(
-            (0.61, 0.67, 0.26, 0.25) if states > 1 else (0.61, 0.3, 0.35, 0.62)
+            (0.6, 0.67, 0.26, 0.25) if states > 1 else (0.6, 0.3, 0.35, 0.62)
         )
         self.phase: Axes | None = None
         if states > 1:
-            box = (0.61, 0.14, 0.26, 0.44) if states == 2 else (0.57, 0.08, 0.3, 0.53)
+            box = (0.6, 0.14, 0.25, 0.44) if states == 2 else (0.53, 0.08, 0.29, 0.53)
             self.phase = figure.add_axes(box, projection="3d" if states > 2 else None)
         title = style.escape(self.study.title or "sweep explore", 110)
         figure.suptitle(title, y=0.985)
@@ -84,14 +84,12 @@ class Window:
             figure.canvas.mpl_disconnect(manager.key_press_handler_id)  # type: ignore[arg-type]
         self.sliders: list[Slider] = []
         for row, axis in enumerate(reversed(self.further)):
-            ax = figure.add_axes((0.06, 0.02 + pitch * row, 0.36, 0.8 * pitch))
+            ax = figure.add_axes((0.06, 0.02 + pitch * row, 0.34, 0.8 * pitch))
             slider = Slider(ax, axis.label, 0, max(len(axis.picks) - 1, 1), valinit=0, valstep=1)
             slider.valtext.set_text(axis.caption(0))
             slider.on_changed(partial(self._slid, axis, slider))
             self.sliders.insert(0, slider)
-        self.span = Slider(
-            figure.add_axes((0.61, 0.02, 0.26, 0.028)), "time span", -2, 2, valinit=0
-        )
+        self.span = Slider(figure.add_axes((0.6, 0.02, 0.26, 0.028)), "time span", -2, 2, valinit=0)
         self.span.on_changed(lambda _: self._refresh())
 
     @property
@@ -142,7 +140,8 @@ class Window:
             self._draw_path(point)
         except InputError as error:
             said = [style.escape(error, 400)]
-        self.text.set_text("\n".join(textwrap.fill(line, 92) for line in said))
+        style.settle_ticks(self.figure.axes)
+        self.text.set_text("\n".join(textwrap.fill(line, 84) for line in said))
 
     def _draw_path(self, point: xr.Dataset) -> None:
         grid = places.grid_at(self.study, places.values_at(point, {}))

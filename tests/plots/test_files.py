@@ -185,3 +185,16 @@ def test_reading_in_blocks_equals_indexing(data):
         patch.setattr(reading, "BLOCK", data.draw(st.integers(1, 300)))
         found = reading.gather(whole, picks)
     np.testing.assert_array_equal(found, whole.isel(picks).transpose(*dims, ...))
+
+
+def test_an_unfinished_run_is_drawn_with_its_pending_points(saved):
+    arguments = ["e=1:4:8", "a=0.4:0.9:8", "--chunk-size", "8", "--shard", "1/2", "-o", "half.nc"]
+    assert CliRunner().invoke(main, ["run", "cannibalism", *arguments]).exit_code == 0
+    assert plot("half.nc").stdout == "Saved half.png\n"
+    seen = Seen(sweep.plot("half.nc"))
+    found = {
+        (e, a): seen.name(e, a) for e in np.linspace(1, 4, 8) for a in np.linspace(0.4, 0.9, 8)
+    }
+    done = {place: name for place, name in found.items() if name != "pending"}
+    assert len(done) == 32
+    assert done == {(e, a): "E4" if e * a < 259 / 150 else "E2" for e, a in done}

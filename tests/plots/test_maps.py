@@ -192,3 +192,12 @@ def test_every_shown_value_lies_in_its_own_cell(values, most):
     axis = axis_of(cannibalism({"e": [v / 7 for v in values]}), "e", most)
     assert list(axis.values) == [values[pick] / 7 for pick in axis.picks]
     assert [axis.cell_at(value) for value in axis.values] == list(range(min(most, len(values))))
+
+
+def test_the_claimed_bound_and_its_erratum_are_told_apart():
+    seen = Seen(sweep.plot(cannibalism({"e": span(1, 4, 50)}), claims=True))
+    true, *errata = seen.legend[2:]
+    assert true == "e > m*(b + c1)/(a*r)"
+    assert all(text.endswith("(erratum)") for text in errata)
+    e = points_of(seen.figure.axes[0], lambda line: line.get_color() == "#b2182b")[:, 0]
+    np.testing.assert_allclose(e, 2.746, atol=5e-4)

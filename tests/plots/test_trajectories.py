@@ -6,7 +6,7 @@ from matplotlib import pyplot
 from matplotlib.quiver import Quiver
 
 import sweep
-from plots.drawing import Seen, cannibalism, points_of
+from plots.drawing import Seen, cannibalism, made, points_of
 from sweep._plot import portraits
 from sweep._plot.places import grid_at, wrapped
 
@@ -88,3 +88,16 @@ def test_equilibria_show_their_eigenvalues():
     assert {"E4 (stable focus)", "E3 (saddle)"} <= set(seen.legend)
     spots = points_of(seen.figure.axes[1])
     assert np.abs(spots - (-0.9835616438, 1.196915408)).sum(axis=1).min() < 1e-8
+
+
+def test_a_basin_map_traces_a_cycle():
+    """r' = r(1 - r²) has the unit circle as its attractor."""
+    equations = {"x": "x - y - x*(x^2 + y^2)", "y": "x + y - y*(x^2 + y^2)"}
+    model = sweep.Model(equations=equations, initial={"x": 1, "y": 0})
+    sides = {"x": [-2, 2], "y": [-2, 2]}
+    ends = {"final": [0, 1], "period": 2 * np.pi}
+    x, y = points_of(
+        sweep.plot(made(model, sides, ["cycle"], lambda v: 0, fill=lambda v: ends)).axes[0]
+    ).T
+    np.testing.assert_allclose(np.hypot(x, y), 1, atol=1e-4)
+    assert np.ptp(np.unwrap(np.arctan2(y, x))) >= 2 * np.pi
