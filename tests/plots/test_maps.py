@@ -196,8 +196,6 @@ def test_every_shown_value_lies_in_its_own_cell(values, most):
 
 def test_the_claimed_bound_and_its_erratum_are_told_apart():
     seen = Seen(sweep.plot(cannibalism({"e": span(1, 4, 50)}), claims=True))
-    true, *errata = seen.legend[2:]
-    assert true == "e > m*(b + c1)/(a*r)"
-    assert all(text.endswith("(erratum)") for text in errata)
+    assert {"e > m*(b + c1)/(a*r)", "e > 2.746\n(erratum)"} <= set(seen.legend)
     e = points_of(seen.figure.axes[0], lambda line: line.get_color() == "#b2182b")[:, 0]
     np.testing.assert_allclose(e, 2.746, atol=5e-4)
