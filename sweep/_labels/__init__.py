@@ -70,7 +70,7 @@ def _points(
         point=chosen + start,
         at=signature.at,
         final=verdicts["final"].take(chosen, axis=0).T[: len(grid.system.states)],
-        duration=verdicts["period" if outcome == Outcome.CYCLE else "t_end"][chosen],
+        duration=verdicts["t_end"][chosen],
     )
 
 
@@ -169,8 +169,8 @@ def _label(grid: Grid, cells: Cells, outcome: Outcome) -> tuple[list[str], np.nd
     """A stem for each label of one outcome, and each cell's label."""
     sites = sites_of(grid)
     nodes, ids = patches(cells, sites.exact)
-    atlas = Atlas(nodes, sites)
-    label = match(grid, atlas, outcome)
+    atlas = Atlas(nodes, sites, outcome)
+    label = match(grid, atlas)
     first = least(nodes.point, label)
     # Labels of one kind are numbered from low to high, by the first state in which they differ.
     height = (

@@ -30,7 +30,7 @@ class Cells:
     point: np.ndarray  # the representative's flat index
     at: np.ndarray  # its signature
     final: np.ndarray  # its last state
-    duration: np.ndarray  # the time in which it covers its attractor
+    duration: np.ndarray  # the time that its verdict took
 
     def __len__(self) -> int:
         return len(self.point)

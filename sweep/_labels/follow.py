@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from enum import IntEnum
 from typing import TYPE_CHECKING
 
@@ -18,8 +19,17 @@ if TYPE_CHECKING:
     from sweep._axes import Grid
 
 _STEP = 0.2  # of the whole difference: a change that no shorter step lessens is a jump
-_SHORTEST = 2.0**-12  # of the way between two points
-_ROUNDS = 100
+#: The shortest step, of the way between two points. Costly verdicts get fewer halvings.
+_SHORTEST = {
+    Outcome.EQUILIBRIUM: 2.0**-12,
+    Outcome.CYCLE: 2.0**-10,
+    Outcome.QUASIPERIODIC: 2.0**-6,
+    Outcome.CHAOS: 2.0**-6,
+}
+_CONVINCING = 2.0**-7  # a jump over this much counts if shorter steps are undecided
+_ROUNDS, _FAILURES = 100, 4
+_COSTLY = (Outcome.UNDECIDED, Outcome.CHAOS, Outcome.QUASIPERIODIC)
+_PATIENCE = 4  # a step may take this many times as long as the slowest verdict of its batch
 _SAMPLES = 1024  # of an orbit
 
 
@@ -32,8 +42,8 @@ class Finding(IntEnum):
 class Follower:
     """Follows attractors in small steps from one point's parameters to another's."""
 
-    def __init__(self, grid: Grid, atlas: Atlas, outcome: Outcome) -> None:
-        self._grid, self._system, self._outcome = grid, grid.system, outcome
+    def __init__(self, grid: Grid, atlas: Atlas) -> None:
+        self._grid, self._system, self._outcome = grid, grid.system, atlas.outcome
         self._atlas, self._nodes = atlas, atlas.nodes
         self._angle = np.array([name in grid.system.angles for name in grid.system.states])
 
@@ -44,6 +54,8 @@ class Follower:
         # The line between two orbits of a family leaves it less often if it is the shortest.
         orbits = self._nodes.family[pairs].any(axis=0) & (self._outcome != Outcome.EQUILIBRIUM)
         again = (findings != Finding.SAME) & (orbits | ~self._in_place(pairs))
+        if self._outcome != Outcome.EQUILIBRIUM:  # what blocked the way is costly to meet again
+            again &= findings == Finding.DIFFERENT
         turned = pairs[::-1, again]
         targets = self._nodes.final[:, turned[1]]
         for i in np.flatnonzero(orbits[again] & (not uses_time(self._system.rates))):
@@ -77,13 +89,16 @@ class Follower:
         )
 
     def _settle(
-        self, parameters: np.ndarray, starts: np.ndarray, like: np.ndarray
+        self, parameters: np.ndarray, starts: np.ndarray, pairs: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Signatures (NaN unless of the kind of the nodes `like`), last states and outcomes."""
+        """Signatures (NaN unless of the kind of the nodes `pairs`), last states and outcomes."""
         from sweep_kernels import engine
 
         batch = self._batch(parameters, starts)
-        verdicts = engine.classify(self._system, batch, self._grid.settings)
+        settings, like = self._grid.settings, pairs[0]
+        if self._outcome != Outcome.EQUILIBRIUM and not settings.t_max:
+            settings = replace(settings, t_max=_PATIENCE * self._nodes.duration[pairs].max())
+        verdicts = engine.classify(self._system, batch, settings)
         at = np.full((len(self._nodes.at), len(like)), np.nan)
         chosen = np.flatnonzero(verdicts["outcome"] == self._outcome)
         if len(chosen):
@@ -107,33 +122,44 @@ class Follower:
         stride = np.maximum(share * whole * unit, noise)
         guided, origin, shift = self._guides(pairs, targets, first, stride)
         done = np.where(self._in_place(pairs) & ~guided, 1.0, 0.0)
-        step, failures = share * (0.125 / _STEP), np.zeros(size, int)
-        growing = np.ones(size, bool)
+        step, shortest = share * (0.125 / _STEP), _SHORTEST[self._outcome]
+        # Chaos is riddled with periodic windows, so it goes in one hop where it hardly moves.
+        hops = np.zeros(size, bool)
+        if self._outcome == Outcome.CHAOS:
+            hops = overlap(self._system, at, nodes.at[:, b]) > 0.5
+        step[hops] = 1.0
+        failures, growing = np.zeros(size, int), np.ones(size, bool)
+        steep = np.zeros(size, bool)  # whether a step has moved it too far
         for _ in range(_ROUNDS):
-            if not len(live := np.flatnonzero((done < 1) & (step >= _SHORTEST) & (failures < 3))):
+            if not len(
+                live := np.flatnonzero((done < 1) & (step >= shortest) & (failures < _FAILURES))
+            ):
                 break
             way = np.minimum(done[live] + step[live], 1.0)
             starts = np.where(guided[live], origin[:, live] + way * shift[:, live], state[:, live])
             parameters = _between(first[:, live], last[:, live], way)
-            found, final, outcome = self._settle(parameters, starts, a[live])
+            found, final, outcome = self._settle(parameters, starts, pairs[:, live])
             change = (np.abs(found - at[:, live]) / stride[:, live]).max(axis=0)
-            taken = change <= 1
-            if self._outcome == Outcome.CHAOS:  # a crisis widens an attractor where it stands
-                taken |= overlap(self._system, found, at[:, live]) > 0.9
-            moved, stuck = live[taken], live[~taken]
+            lost = np.isnan(change)
+            taken = (change <= 1) | (hops[live] & ~lost)
+            moved = live[taken]
             done[moved], at[:, moved], state[:, moved] = (
                 way[taken],
                 found[:, taken],
                 final[:, taken],
             )
-            step[live[taken & growing[live] & ~(change > 0.5)]] *= 2
-            step[stuck] /= 2
+            step[live[growing[live] & (change <= 0.5)]] *= 2
+            step[live[~taken]] /= 2
             growing[live] = taken
-            # An undecided point spends its whole budget, and another kind ends the branch.
-            failures[live] += np.isnan(change) & (
-                (outcome == Outcome.UNDECIDED) | (step[live] < 1 / 64)
+            # Another kind of attractor may only mean too long a step, so it gets a few tries.
+            costly = np.isin(outcome, _COSTLY) & (self._outcome != Outcome.EQUILIBRIUM)
+            failures[live[lost]] += np.where(costly | hops[live], _FAILURES, 1)[lost]
+            # Close to a fold verdicts get slow, so the last steps may well be undecided.
+            stopped = (step[live] < shortest) | (failures[live] >= _FAILURES)
+            steep[live] = np.where(
+                lost, steep[live] & (outcome == Outcome.UNDECIDED), ~taken | steep[live]
             )
-            jumped = ~taken & ~np.isnan(change) & (step[live] < _SHORTEST)
+            jumped = stopped & steep[live] & (step[live] < max(shortest, _CONVINCING))
             findings[live[jumped]] = Finding.DIFFERENT
         near = noise if self._outcome == Outcome.EQUILIBRIUM else stride
         same = guided | (np.abs(at - nodes.at[:, b]) <= near).all(axis=0)
@@ -155,7 +181,7 @@ class Follower:
         guided = nodes.family[a] | nodes.family[b]
         origin = nodes.final[:, a]
         if uses_time(self._system.rates) and self._outcome != Outcome.CHAOS:
-            again = self._settle(parameters, origin, a)[0]
+            again = self._settle(parameters, origin, pairs)[0]
             kicked = ~(np.abs(again - nodes.at[:, a]) <= stride).all(axis=0)
             origin = np.where(kicked, self._starts(a), origin)
             target = np.where(kicked, self._starts(b), target)

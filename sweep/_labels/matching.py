@@ -27,14 +27,14 @@ from sweep_kernels.codes import Outcome
 if TYPE_CHECKING:
     from sweep._axes import Grid
 
-#: Pairs that each of the three stages may settle by simulation.
+#: The fewest and the most pairs that each of the three stages may settle by simulation.
 BUDGET = {
-    Outcome.EQUILIBRIUM: 2048,
-    Outcome.CYCLE: 128,
-    Outcome.QUASIPERIODIC: 32,
-    Outcome.CHAOS: 32,
+    Outcome.EQUILIBRIUM: (2048, 2048),
+    Outcome.CYCLE: (16, 128),
+    Outcome.QUASIPERIODIC: (8, 32),
+    Outcome.CHAOS: (8, 32),
 }
-_PROBES = 16
+_NODES_PER_PAIR = 128  # in between, so that following costs a fraction of the sweep itself
 _CANDIDATES = 3  # larger pieces that a piece may join
 _HOSTS, _HOST_NODES = (
     256,
@@ -42,18 +42,19 @@ _HOSTS, _HOST_NODES = (
 )  # pieces of a kind that others may join, and nodes that stand for them
 
 
-def match(grid: Grid, atlas: Atlas, outcome: Outcome) -> np.ndarray:
+def match(grid: Grid, atlas: Atlas) -> np.ndarray:
     """A number for each node, from 0: equal for those that share a label."""
     if atlas.kind[-1] + 1 == len(atlas.kind):
         return atlas.kind
-    matcher = _Matcher(grid, atlas, outcome)
+    matcher = _Matcher(grid, atlas)
     return matcher.join_distant(matcher.join_neighbours())
 
 
 class _Matcher:
-    def __init__(self, grid: Grid, atlas: Atlas, outcome: Outcome) -> None:
+    def __init__(self, grid: Grid, atlas: Atlas) -> None:
         self._atlas, self._size = atlas, len(atlas.kind)
-        self._follower, self._budget = Follower(grid, atlas, outcome), BUDGET[outcome]
+        self._follower, outcome = Follower(grid, atlas), atlas.outcome
+        self._budget = int(np.clip(self._size // _NODES_PER_PAIR, *BUDGET[outcome]))
         # Signatures are proof enough that attractors coexist, unless they are noisy.
         self._isolated = ~atlas.nodes.family & atlas.sites.exact & (outcome != Outcome.CHAOS)
         holders = np.flatnonzero(self._isolated)
@@ -107,7 +108,7 @@ class _Matcher:
         sheet = components(self._size, pairs[:, joined])[pairs]
         inside = np.flatnonzero(doubtful & (sheet[0] == sheet[1]))
         inside = inside[np.argsort(-lengths[inside], kind="stable")]
-        probes, others = inside[:_PROBES], inside[_PROBES:]
+        probes, others = np.split(inside, [min(self._budget // 4, 16)])
         findings = self._compare(pairs[:, probes])
         joined[probes] = findings == Finding.SAME
         if (findings == Finding.DIFFERENT).any():
@@ -127,14 +128,23 @@ class _Matcher:
         order = np.lexsort((turn, piece[pairs[0]], -weight))
         pairs, turn = pairs[:, order], turn[order]
         findings = np.full(len(turn), Finding.UNKNOWN)
-        findings[: self._budget] = self._compare(pairs[:, : self._budget])
+        tested = np.flatnonzero(self._worth_following(pairs, piece))[: self._budget]
+        findings[tested] = self._compare(pairs[:, tested])
         groups, placed = self._groups(piece), set()
-        for finding in (Finding.SAME, Finding.UNKNOWN):
-            for a, b in piece[pairs[:, findings == finding]].T.tolist():
-                # Without evidence a piece joins only once, lest it bridge two others.
-                if (finding == Finding.SAME or a not in placed) and groups.join(a, b):
-                    placed.add(a)
+        order = np.lexsort((findings, piece[pairs[0]], -weight[order]))
+        for a, b, finding in zip(*piece[pairs[:, order]].tolist(), findings[order], strict=True):
+            # Without evidence a piece joins only once, lest it bridge two others.
+            if (finding == Finding.SAME or a not in placed) and groups.join(a, b):
+                placed.add(a)
         return ranks([groups.roots()[piece]], self._size)[0]
+
+    def _worth_following(self, pairs: np.ndarray, piece: np.ndarray) -> np.ndarray:
+        """On a grid, an island with no rival is mostly a window in chaos, with no way out."""
+        atlas = self._atlas
+        if atlas.outcome == Outcome.EQUILIBRIUM or not atlas.sites.lattice:
+            return np.ones(pairs.shape[1], bool)
+        contested = np.isin(piece[pairs[0]], piece[self._holders])
+        return contested | (atlas.key[pairs[0]] == atlas.key[pairs[1]])
 
     def _candidates(self, piece: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Pairs of nodes from each piece to the nearest larger ones, and their rank in nearness."""

@@ -7,6 +7,7 @@ import numpy as np
 from sweep._labels.cells import Cells
 from sweep._labels.graph import extreme, least, members, nearest, ranks
 from sweep._labels.sites import Sites
+from sweep_kernels.codes import Outcome
 
 _SMOOTH = 0.05  # the largest step taken on trust, in units of the signature's range
 _WINDOW = 24  # attractors of a site that are compared with one attractor
@@ -15,8 +16,8 @@ _WINDOW = 24  # attractors of a site that are compared with one attractor
 class Atlas:
     """The attractors of one outcome at every site, with a measure of distance between them."""
 
-    def __init__(self, nodes: Cells, sites: Sites) -> None:
-        self.nodes, self.sites = nodes, sites
+    def __init__(self, nodes: Cells, sites: Sites, outcome: Outcome) -> None:
+        self.nodes, self.sites, self.outcome = nodes, sites, outcome
         self.kind, kinds = ranks(nodes.kind, len(nodes))
         self.key = self.kind * math.prod(sites.counts) + nodes.site  # sorted, as the nodes are
         self.centre = (nodes.low + nodes.high) / 2
@@ -29,7 +30,7 @@ class Atlas:
         self._within = self._match(self.key)
 
     def clearance(self, pairs: np.ndarray) -> np.ndarray:
-        """How near the closest other attractor at the site of either end is, in the pair's units."""
+        """The distance to the closest rival of either end, in the pair's units."""
         rival = np.full(len(self.key), -1)
         rival[self._within[0]] = self._within[1]
         away = np.abs(self.centre[:, rival[pairs]] - self.centre[:, pairs])
@@ -107,9 +108,21 @@ class Atlas:
         paired = np.bincount(first, mutual, size)[first] == np.minimum(here, there)
         width = ((self.nodes.high - self.nodes.low) / self.unit).max(axis=0)
         usual = np.maximum(3 * np.maximum(behind[a], ahead[b]), np.maximum(width[a], width[b]) / 2)
-        smooth = mutual & paired & (ahead[a] <= np.minimum(usual, _SMOOTH))
+        smooth = ahead[a] <= np.minimum(usual, _SMOOTH)
+        if self.outcome != Outcome.EQUILIBRIUM:  # equilibria are cheap enough to follow
+            onward = np.full(size, -1)
+            onward[a] = b
+            smooth |= self._in_line(back[a], a, b) | self._in_line(onward[b], b, a)
+        smooth &= mutual & paired
         pairs = np.concatenate([forward, backward], axis=1)
         return pairs, np.concatenate([smooth, np.zeros(backward.shape[1], bool)])
+
+    def _in_line(self, before: np.ndarray, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        """Whether the step from `a` to `b` is much like the one that led to `a`."""
+        unit = self.units(np.array([a, b]))
+        step = (self.centre[:, b] - self.centre[:, a]) / unit
+        bend = step - (self.centre[:, a] - self.centre[:, before]) / unit
+        return (before >= 0) & (np.abs(bend).max(axis=0) <= 0.5 * np.abs(step).max(axis=0))
 
     def _scattered(self) -> tuple[np.ndarray, np.ndarray]:
         parameters, joint = self.places()

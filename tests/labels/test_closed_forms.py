@@ -58,7 +58,9 @@ def winner(a, b, **_):
     return np.where(a < 1, (1 - a) / (1 - a * b), 0), np.where(a < 1, (1 - b) / (1 - a * b), 1)
 
 
-WELLS = sweep.Model({"x": "p*(x - c) - (x - c)^3"}, parameters={"p": 1, "c": 0}, initial={"x": 1})
+WELLS = sweep.Model(
+    {"x": "p*(x - c) - (x - c)^3"}, parameters={"p": 1, "c": 0}, initial={"x": 1}, populations=[]
+)
 
 
 def wells(p, c, x, **_):
