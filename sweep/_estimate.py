@@ -19,7 +19,8 @@ from sweep._study import intervals
 
 CHUNK_SECONDS = 2.0  # what a thread may lose to a kill, and the gap between signs of progress
 PROBE_POINTS = 64
-PROBE_FROM = 2**15  # in a smaller sweep the probe would cost more than it saves
+PROBE_FROM = 2**13  # points for each thread: with fewer, the probe would be a real delay
+SHORTEST_CHUNK = 256  # on a map of cycles, idle lanes cost 5% at this size and 13% at 64
 SAMPLE_SECONDS = 0.3
 
 PROGRAM_BYTES = 2**27  # Python and its libraries, roughly
@@ -35,15 +36,15 @@ def time_sample(plan: Plan, points: int) -> float:
         return (perf_counter() - started) / points
 
 
-def shorten_slow_chunks(plan: Plan) -> None:
-    if plan.size < PROBE_FROM or plan.times is not None:
+def shorten_slow_chunks(plan: Plan, workers: int) -> None:
+    if plan.size < PROBE_FROM * workers or plan.times is not None:
         return
     for _ in range(2):  # the first time includes loading or compiling the kernels
         points = int(CHUNK_SECONDS / time_sample(plan, PROBE_POINTS))
         if points >= plan.chunk_size:
             return
     # A probe lasts as long as its slowest point, so it can overrate the cost many times.
-    least = max(8 * FEWEST_POINTS, plan.size // MOST_CHUNKS)
+    least = max(SHORTEST_CHUNK, plan.size // MOST_CHUNKS)
     plan.chunk_size = min(plan.chunk_size, max(points, least))
 
 

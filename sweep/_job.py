@@ -119,7 +119,7 @@ class Job:
         with _cluster.executor(self.scheduler, self.slurm) as execute:
             if self.chunk_size is None and not resumed:
                 if execute is None:
-                    _estimate.shorten_slow_chunks(plan)
+                    _estimate.shorten_slow_chunks(plan, self.threads)
                 else:  # this machine's cores say nothing of the cluster's
                     plan.chunk_size = plan.usual_chunk_size(workers=16)
             yield execute or partial(on_threads, self.threads)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import zarr
+from zarr.codecs import ZstdCodec
 from zarr.storage import LocalStore
 
 from sweep._result.layout import BLOCK_POINTS, Arrays, Layout
@@ -71,6 +72,7 @@ def _create(
         dtype=dtype,
         # A lost file reads as the fill value, which must not be a verdict.
         fill_value={"f": np.nan, "i": -1}.get(np.dtype(dtype).kind),
+        compressors=ZstdCodec(level=1, checksum=True),
         dimension_names=dims,
         attributes=_plain(attrs),
         config={"write_empty_chunks": True},
@@ -122,12 +124,14 @@ def attributes(path: Path) -> dict[str, Any]:
 def open_dataset(path: Path) -> "xr.Dataset":
     import xarray as xr
 
+    from sweep._store.guarded import guarded
+
     with _reading(path) as store:
         dataset = xr.open_zarr(store, chunks=None, consolidated=False, zarr_format=3, **UNDECODED)
     # A folder keeps no order.
-    names = [name for name in VARIABLES if name in dataset.data_vars]
-    ordered = dataset[names + sorted(set(map(str, dataset.data_vars)) - set(names))]
-    dataset = ordered.assign_coords(dataset.coords)
+    names = dict.fromkeys([*VARIABLES, *sorted(map(str, dataset.data_vars))])
+    variables = {n: guarded(dataset.variables[n], path) for n in names if n in dataset.data_vars}
+    dataset = xr.Dataset(variables, dataset.coords, dataset.attrs)
     dataset.encoding["source"] = os.path.realpath(path)
     return dataset
 

@@ -138,6 +138,16 @@ def test_zarr_with_a_link_or_a_foreign_codec_is_refused(plain):
         open_result("coded.zarr")
 
 
+def test_a_changed_bit_in_zarr_is_reported(over):
+    result = sweep.run("cannibalism", over, output="map.zarr")
+    file = Path("map.zarr/final/c/0/0/0")
+    data = bytearray(file.read_bytes())
+    data[len(data) // 2] ^= 1
+    file.write_bytes(data)
+    with pytest.raises(sweep.InputError, match="cannot be read as a result"):
+        result.final.load()
+
+
 def test_a_name_like_an_address_is_a_local_path(plain, same_bits):
     Path("file:/here").mkdir(parents=True)
     for suffix in SUFFIXES:

@@ -95,7 +95,7 @@ def test_slow_points_get_short_chunks(monkeypatch):
     plan = Plan(resolve("cannibalism"))
     monkeypatch.setattr(_estimate, "CHUNK_SECONDS", 0.1)
     monkeypatch.setattr(Plan, "solve", lambda _, batch, stop: time.sleep(batch.size * 1e-4))
-    _estimate.shorten_slow_chunks(plan)
+    _estimate.shorten_slow_chunks(plan, workers=2)
     assert plan.chunk_size <= 1000
 
 
