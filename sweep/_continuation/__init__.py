@@ -2,5 +2,5 @@
 
 `path` follows any curve given by m equations in m + 1 unknowns. `branches` uses it for equilibria
 in one parameter and `curves` for special points in two. Another kind of solution, such as a
-periodic orbit, needs only its own `path.Curve`.
+periodic orbit, needs only its own `corrector.Curve`.
 """

@@ -7,19 +7,10 @@ from itertools import pairwise
 import numpy as np
 
 from sweep._continuation import seeds
+from sweep._continuation.corrector import OUTSIDE, Curve, Point, bordered, start_at
 from sweep._continuation.field import Field, growth, growth_noise
 from sweep._continuation.metric import Metric, fitted
-from sweep._continuation.path import (
-    OUTSIDE,
-    Atlas,
-    Curve,
-    Path,
-    Point,
-    bordered,
-    start_at,
-    trace,
-    within_bounds,
-)
+from sweep._continuation.path import Atlas, Path, trace, within_bounds
 from sweep._continuation.special import Special, crossing, examined
 
 STARTS = 3000

@@ -8,9 +8,10 @@ import numpy as np
 
 from sweep._continuation import loci, seeds
 from sweep._continuation.branches import STARTS, Survey
+from sweep._continuation.corrector import start_at
 from sweep._continuation.field import Field
 from sweep._continuation.metric import fitted, norm
-from sweep._continuation.path import Atlas, start_at, trace, within_bounds
+from sweep._continuation.path import Atlas, trace, within_bounds
 from sweep._continuation.special import Special, examined
 
 # Where the cuts lie in each range. They avoid round values, at which models are often degenerate.

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from sweep._continuation.corrector import Curve
 from sweep._continuation.field import Field
 from sweep._continuation.metric import Metric
-from sweep._continuation.path import Curve
 from sweep._continuation.special import modes
 from sweep_kernels.expr import symbol
 

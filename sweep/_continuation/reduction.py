@@ -6,25 +6,23 @@ import numpy as np
 
 from sweep._continuation.field import Field
 from sweep._continuation.seeds import parameter_values, sizes
-from sweep_kernels.expr import ZERO, Expr, number, substitute, symbol, walk
+from sweep_kernels.calculus import directional
+from sweep_kernels.expr import ONE, ZERO, Expr, number, substitute, symbol, walk
 
 _RANK = 1e-10  # a singular value below this share of the largest is rounding
 
 
 def with_angles(field: Field) -> Field:
     """Treats as an angle each state that the rates repeat in, or it has endless equilibria."""
-    if not any(node.op in ("sin", "cos", "tan") for node in walk(field.rates)):
-        return field
-    rng = np.random.default_rng(0)
-    z = np.vstack([rng.uniform(0.1, 3, (field.size, 16)), parameter_values(field, 16, rng)])
-    rates = field.linear(z)[0]
+    waves = [node for node in walk(field.rates) if node.op in ("sin", "cos", "tan")]
+    hidden = {wave: symbol(f"wave {k}") for k, wave in enumerate(waves)}
+    rest = substitute([*field.rates, *(wave.args[0] for wave in waves)], hidden)
     angles = set(field.angles)
-    for index, name in enumerate(field.states):
-        turned = z.copy()
-        turned[index] += 2 * np.pi
-        change = np.abs(field.linear(turned)[0] - rates).max(axis=1)
-        moves = field.linear(z)[1][:, index].any()
-        if moves and (change <= 1e-11 * np.abs(rates).max(axis=1)).all():
+    for name in field.states if waves else ():
+        slopes = directional(rest, {symbol(name): ONE})
+        direct, turns = slopes[: field.size], slopes[field.size :]
+        whole = all(turn.op == "number" and turn.value.is_integer() for turn in turns)
+        if whole and set(direct) == {ZERO} and set(turns) != {ZERO}:
             angles.add(name)
     return replace(field, angles=frozenset(angles), nonnegative=field.nonnegative - angles)
 

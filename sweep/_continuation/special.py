@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import eig
 
+from sweep._continuation.corrector import Curve, Point, bordered
 from sweep._continuation.field import Field, growth, growth_noise
 from sweep._continuation.metric import norm
-from sweep._continuation.path import Curve, Point, bordered
 from sweep._continuation.seeds import is_regular
 
 _CANCELLED = 1e-8  # of its terms: a coefficient this small has no sign

@@ -19,7 +19,7 @@ _MOVING = (Outcome.CYCLE, Outcome.QUASIPERIODIC, Outcome.CHAOS, Outcome.HETEROCL
 _EXPLORED = 60  # parameter values that get further starts
 _SCATTERED = 4  # random starts at each of them
 _BESIDE = 8  # most starts beside unstable equilibria, at each of them
-_ROUNDS = 8  # of carrying attractors on to neighbouring values
+_ROUNDS = 16  # of carrying attractors on to neighbouring values
 _CHUNK = 256
 _FINER, _MOST_DETAIL = 6, 700  # times as many values where there is detail, and most such starts
 
@@ -94,7 +94,7 @@ def simulate(grid: Grid, survey: Survey | None, workers: int, refine: bool) -> V
         collection.add_pairs(_further_starts(collection, survey, order[gap // 2 :: gap], values))
     carried: set[tuple[int, int]] = set()
     for _ in range(_ROUNDS):
-        collection.add_pairs(_carried(collection, order, gap, carried))
+        collection.add_pairs(_carried(collection, order, max(gap, 4), carried))
     collection.add_pairs(_detail(collection, ranked, stride))
     rows = [verdict for column in ranked for verdict in collection.found[column]]
     if any(row["outcome"] == Outcome.CHAOS for row in rows):
@@ -143,10 +143,13 @@ def _further_starts(
     """Starts scattered over the region of interest, and beside the unstable equilibria."""
     system, rng = collection.grid.system, np.random.default_rng(3)
     populations = np.array([name in system.populations for name in system.states])
-    for column in columns:
+    moving = [verdict for column in columns for verdict in collection.moving(column)]
+    elsewhere = [verdict[end] for verdict in moving for end in ("minimum", "maximum")]
+    for count, column in enumerate(columns):
         own = collection.grid.batch_at(np.array([column])).initial
         corners = [np.array([np.ravel(value)[0] for value in own], dtype=float)]
         corners += [v[end] for v in collection.moving(column) for end in ("minimum", "maximum")]
+        corners += elsewhere * (count % 2)
         equilibria = survey.at(values[column]) if survey else []
         corners += [state for state, _ in equilibria]
         low, high = np.nanmin(corners, axis=0), np.nanmax(corners, axis=0)
