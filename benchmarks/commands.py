@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from functools import partial
 from itertools import count
 from statistics import median
-from time import process_time, time_ns
+from time import perf_counter, process_time, sleep, time_ns
 from typing import Any
 from unittest.mock import patch
 
@@ -184,38 +184,43 @@ def driver(suite: Suite) -> Iterator[Row]:
         return
     from sweep._cluster import tasks
 
-    axes, few = cannibalism_axes(suite.size(1000, 400)), cannibalism_axes(suite.size(100, 50))
-    sweep.run("cannibalism", few, **ALONE)
-    seconds, result = timed(lambda: sweep.run("cannibalism", axes, **ALONE))
-    size, point_bytes = result.outcome.size, result.nbytes / result.outcome.size
+    side, few = suite.size(1500, 300), suite.size(100, 50)
+    sweep.run("cannibalism", cannibalism_axes(few), **ALONE)
+    seconds, result = timed(lambda: sweep.run("cannibalism", cannibalism_axes(side), **ALONE))
+    usual = result.nbytes / side**2
+    sent = {"default": usual, "outcome": 7}  # a label of four bytes, and three flags
 
-    def cost(over: dict[str, Any], chunk_size: int) -> float:
-        began, path = process_time(), suite.folder / "driver.nc"
-        options = {"output": path, "chunk_size": chunk_size, "scheduler": address}
-        with sweep.run("cannibalism", over, progress=False, **options) as saved:
-            spent = process_time() - began
+    def cost(side: int, chunk_size: int, record: str) -> float:
+        began, wall, path = process_time(), perf_counter(), suite.folder / "driver.nc"
+        options = {"output": path, "chunk_size": chunk_size, "record": record, "progress": False}
+        with sweep.run(
+            "cannibalism", cannibalism_axes(side), scheduler=address, **options
+        ) as saved:
+            spent = process_time() - began - idle * (perf_counter() - wall)
             check_cannibalism(saved)
-        return spent
+        return max(spent - fixed, spent / 10) / side**2  # at quick sizes, noise can exceed it
 
-    per_task, per_byte = [], []
     with _two_processes() as address, patch.object(tasks, "MOST_CHUNKS", 1):
-        for _ in range(suite.size(3, 1)):
-            per_task.append(cost(few, 25) / (len(few["e"]) ** 2 / 25))
-            per_byte.append(cost(axes, 2**16) / (size * point_bytes))
+        rounds = range(suite.size(3, 1))
+        # Neither the scheduler's idling nor the start of a run grows with the work.
+        before, fixed = process_time(), 0.0
+        sleep(2)
+        idle = (process_time() - before) / 2
+        fixed = min(100 * cost(10, 100, "default") for _ in range(3))
+        task_ms = [1e3 * 25 * cost(few, 25, "default") for _ in rounds]
+        byte_ns = {r: [1e9 * cost(side, 2**17, r) / sent[r] for _ in rounds] for r in sent}
     row = partial(Row, table="driver")
-    yield row(work="Driver's time for a task", unit="ms", ours=[1e3 * t for t in per_task])
-    yield row(work="Driver's time for a byte", unit="ns", ours=[1e9 * t for t in per_byte])
-    for name, point_seconds, sent in [
-        ("cannibalism, default variables", seconds / size, point_bytes),
-        ("cannibalism, outcome and attractor only", seconds / size, 7),
-        ("points of 1 ms, default variables", 1e-3, point_bytes),
-    ]:
-        flow = sent / point_seconds
-        task_seconds = min(tasks.TASK_SECONDS, tasks.TASK_BYTES / flow)
-        threads = 1 / (median(per_task) / task_seconds + median(per_byte) * flow)
-        yield row(
-            work=f"Estimated limit: {name}",
-            unit="threads",
-            ours=[float(f"{threads:.1g}")],
-            note=f"{1e6 * point_seconds:,.1f} µs and {sent:.0f} bytes a point",
-        )
+    yield row(work="Time for a task", unit="ms", ours=task_ms)
+    for record, costs in byte_ns.items():
+        yield row(work=f"Time for a byte, `--record {record}`", unit="ns", ours=costs)
+    for name, point_seconds in [("cannibalism", seconds / side**2), ("points of 1 ms", 1e-3)]:
+        for record, costs in byte_ns.items():
+            flow = sent[record] / point_seconds
+            task_seconds = min(tasks.MOST_TASK_SECONDS, tasks.TASK_BYTES / flow)
+            load = median(task_ms) / 1e3 / task_seconds + median(costs) / 1e9 * flow
+            yield row(
+                work=f"Estimated limit: {name}, `--record {record}`",
+                unit="threads",
+                ours=[float(f"{1 / load:.1g}")],
+                note=f"{1e6 * point_seconds:,.1f} µs and {sent[record]:.0f} bytes a point",
+            )

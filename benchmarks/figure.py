@@ -8,6 +8,7 @@ from harness import Row
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.ticker import LogLocator
 from report import Results, missed, number, rows_of, scores
 
 BLUE, ORANGE = "#0072B2", "#E69F00"
@@ -44,11 +45,13 @@ def _ratios(ax: Any, rows: list[Row]) -> None:
         ax.plot([min(ratios), max(ratios)], [y, y], color="black", linewidth=1)
         if row.at_least:
             ax.plot(target, y, "D", color="white", markeredgecolor="black", markersize=4)
-        ax.text(1.15 * max(*ratios, target, 1), y, f"{number(middle)}×", va="center", size=8)
+        column = ax.get_yaxis_transform()
+        ax.text(1.01, y, f"{number(middle)}×", va="center", size=8, transform=column)
+        ax.axhline(y, color="0.92", linewidth=0.6, zorder=0)
         ends += [*ratios, target]
     ax.axvline(1, color="black", linewidth=0.8)
     ax.set_yticks(range(len(rows)), [f"{row.work}  vs  {row.against}" for row in rows], size=8)
-    ax.set(xscale="log", xlim=(min(ends) / 1.5, 4 * max(ends)), ylim=(len(rows) - 0.4, -0.6))
+    ax.set(xscale="log", xlim=(min(ends) / 1.5, 1.3 * max(ends)), ylim=(len(rows) - 0.4, -0.6))
     ax.set_xlabel("Times faster (left of 1, sweep is slower)")
     ax.xaxis.set_major_formatter(lambda value, _: number(value))
     ax.xaxis.set_minor_formatter(lambda value, _: "")
@@ -71,6 +74,9 @@ def _curves(ax: Any, rows: list[Row], xlabel: str, ylabel: str, title: str) -> N
     ax.set(xscale="log", xlabel=xlabel, ylabel=ylabel)
     if xlabel == "Points":
         ax.set_yscale("log")
+        ax.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
+        ax.yaxis.set_major_formatter(lambda value, _: number(value))
+        ax.minorticks_off()
     else:
         ax.set_ylim(bottom=0)
         ax.set_xticks(sizes := sorted({row.x for row in rows}), map(str, sizes))

@@ -6,13 +6,23 @@ import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import partial
 from importlib.util import find_spec
 from typing import Any
 
 from sweep._errors import InputError
 
-Executor = Callable[[Any, Iterable[int], Callable[[int, Any], None]], None]
+LEAST_THREADS = 16  # workers may still be on their way
+
+
+@dataclass(frozen=True, slots=True)
+class Executor:
+    execute: Callable[..., None]
+    threads: int  # how many the chunks should be able to occupy
+
+    def __call__(self, plan: Any, indices: Iterable[int], save: Callable[[int, Any], None]) -> None:
+        self.execute(plan, indices, save)
 
 
 @contextmanager
@@ -32,7 +42,8 @@ def executor(
         from sweep._cluster.job import Request
         from sweep._cluster.slurm import execute_in_jobs
 
-        yield partial(execute_in_jobs, Request.parse(slurm))
+        request = Request.parse(slurm)
+        yield Executor(partial(execute_in_jobs, request), request.jobs * request.cores)
         return
 
     if scheduler is None:
@@ -46,7 +57,9 @@ def executor(
     from sweep._cluster.tasks import execute
 
     with connect(scheduler) as client:
-        yield partial(execute, client)
+        yield Executor(
+            partial(execute, client), max(sum(client.nthreads().values()), LEAST_THREADS)
+        )
 
 
 def _import_jobqueue() -> None:

@@ -24,7 +24,9 @@ from sweep_kernels.problem import Stop, Stopped
 
 # A task costs the driver milliseconds, and so may a chunk: a task takes many, up to these limits.
 MOST_CHUNKS = 256
-TASK_SECONDS = 1.0
+LEAST_TASK_SECONDS = 1.0
+MOST_TASK_SECONDS = 20.0
+TASKS_PER_SECOND = 20  # on a large cluster, tasks grow longer to keep to this
 TASK_BYTES = 2**24
 
 TASKS_PER_THREAD = 4
@@ -103,13 +105,15 @@ class _Tasks:
         if isinstance(self.plan, bytes) and len(self.plan) > INLINE_BYTES:
             # A task's result, unlike scattered data, is made again when its workers die.
             self.plan = self.client.submit(bytes, self.plan, key=f"sweep_plan-{uuid4().hex}")
-        room = max(TASKS_PER_THREAD * sum((self.workers or {}).values()), LEAST_TASKS)
+        threads = sum((self.workers or {}).values())
+        room = max(TASKS_PER_THREAD * threads, LEAST_TASKS)
+        seconds = min(max(threads / TASKS_PER_SECOND, LEAST_TASK_SECONDS), MOST_TASK_SECONDS)
         while self.waiting and len(self.submitted) < room:
             # Tasks shrink towards the end, so that all threads finish together.
             count = min(max(len(self.waiting) // room, 1), MOST_CHUNKS)
             indices = [self.waiting.popleft() for _ in range(count)]
             key = f"sweep-{uuid4().hex}"
-            future = self.client.submit(compute, __version__, self.plan, indices, key=key)
+            future = self.client.submit(compute, __version__, self.plan, indices, seconds, key=key)
             future.add_done_callback(lambda done: self.events.put(done.key))
             self.submitted[key] = future, indices
 
@@ -169,7 +173,7 @@ def _lost() -> InputError:
     )
 
 
-def compute(version: str, plan: bytes, indices: list[int]) -> dict[int, Any]:
+def compute(version: str, plan: bytes, indices: list[int], seconds: float) -> dict[int, Any]:
     """On a worker, compute the first few of these chunks. The driver hands out the rest again.
 
     Every version keeps this name and signature, so that a mismatch can be reported.
@@ -187,7 +191,7 @@ def compute(version: str, plan: bytes, indices: list[int]) -> dict[int, Any]:
 
     with suppress(RuntimeError):  # no thread can start while the worker's process exits
         threading.Thread(target=watch, name="sweep-watch", daemon=True).start()
-    parts, size, deadline = {}, 0, monotonic() + TASK_SECONDS
+    parts, size, deadline = {}, 0, monotonic() + seconds
     try:
         for index in indices:
             parts[index] = _load(plan).compute(index, stop)
