@@ -29,6 +29,7 @@ _DATA = (".nc", ".zarr")
 @click.option("--simulate/--no-simulate", default=True, help="Add simulated attractors, or not.")
 @common.solver_options
 @common.workers_option
+@click.option("--progress/--no-progress", default=None, help="Show the progress of a map, or not.")
 def command(
     study: str, assignments: tuple[str, ...], output: str | None, as_json: bool, **settings: Any
 ) -> None:

@@ -187,7 +187,7 @@ class Survey:
         if not curve.inside(z):
             return
         if len(stretch) == 2:
-            self._jump(*stretch, test)
+            self._jump(stretch[0], stretch[1], test)
             return
         if test < self.field.size:
             modes = curve.modes(z, point.slopes)

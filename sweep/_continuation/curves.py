@@ -114,8 +114,8 @@ class Chart:
         kinds = ["hopf"] * (n > 1) + ["fold", "transcritical"]
         kinds += ["flip"] * bool(self.field.step_at(np.ones(n + 2)))
         crossings = loci.Crossings(self.field, self.metric)
-        count, tried = self.equilibria.shape[1], []
-        for position in self.equilibria.T[rng.permutation(count)[:_PROBES]]:
+        tried: list[np.ndarray] = []
+        for position in self.equilibria.T[rng.permutation(self.equilibria.shape[1])[:_PROBES]]:
             eigenvalues = np.linalg.eigvals(self.field.linear(position)[1][:, :n])
             swinging = eigenvalues[np.argmax(eigenvalues.imag / (np.abs(eigenvalues) + 1e-300))]
             for kind in kinds:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from sweep_kernels.calculus import directional, jacobian
-from sweep_kernels.expr import STEPS, Expr, evaluate, number, substitute, symbol, walk
+from sweep_kernels.expr import ONE, STEPS, ZERO, Expr, evaluate, number, substitute, symbol, walk
 from sweep_kernels.source import NAMESPACE, as_function, function_source
 
 
@@ -80,7 +80,7 @@ class Field:
     def linear(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """F, and its derivatives by the states and the free parameters."""
         n, values = self.size, self._linear(z)
-        if self.angles and self.step is number(1):
+        if self.angles and self.step is ONE:
             # A map that turns an angle by a whole circle leaves it fixed.
             values[:n][self.is_angle] = wrap(values[:n][self.is_angle])
         return values[:n], values[n:].reshape(n, len(z), *z.shape[1:])
@@ -100,7 +100,7 @@ class Field:
     @cached_property
     def _second(self) -> tuple[list[int], Callable[[np.ndarray], np.ndarray]]:
         entries = [entry for row in jacobian(self._slopes, self._variables) for entry in row]
-        places = [place for place, entry in enumerate(entries) if entry is not number(0)]
+        places = [place for place, entry in enumerate(entries) if entry is not ZERO]
         return places, self.function([entries[place] for place in places])
 
     def hessian(self, z: np.ndarray) -> np.ndarray:

@@ -51,9 +51,11 @@ class Atlas:
         shares = np.clip((offsets * chords).sum(axis=1) / squares, 0, 1)
         misses = ((offsets - shares[:, None] * chords) ** 2).sum(axis=1)
         near = np.flatnonzero((misses < 0.01 * squares + 1e-12) & (squares < 0.04))
-        return any(
-            _passes(curve, *self.pairs[k], shares[k], z) for k in near[np.argsort(misses[near])]
-        )
+        for index in near[np.argsort(misses[near])]:
+            a, b = self.pairs[index]
+            if _passes(curve, a, b, shares[index], z):
+                return True
+        return False
 
 
 def _passes(curve: Curve, a: Point, b: Point, share: float, z: np.ndarray) -> bool:

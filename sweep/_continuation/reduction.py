@@ -91,7 +91,7 @@ def _weights(
         fit = np.linalg.lstsq(level[:, :-1], level[:, -1])[0]
         fits.append(np.where(np.abs(fit) > 1e-9, fit, 0.0) * units[index] / units[kept])
     used = [k for k, weight in zip(kept, fits[0], strict=True) if weight]
-    if np.allclose(*fits, rtol=1e-9, atol=0):
+    if np.allclose(fits[0], fits[1], rtol=1e-9, atol=0):
         rounded = [number(float(f"{weight:.12g}")) for weight in fits[0] if weight]
         return list(zip(used, rounded, strict=True))
     return list(zip(used, _varying_weights(field, [*used, index], samples[0]), strict=True))

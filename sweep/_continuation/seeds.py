@@ -7,6 +7,7 @@ every size and lie on every face, so that the search needs no units.
 import numpy as np
 
 from sweep._continuation.field import Field, equilibrated, wrap
+from sweep_kernels.expr import ONE
 
 _ITERATIONS = 60
 _RESIDUAL = 1e-11  # of the terms that cancel at an equilibrium
@@ -161,9 +162,9 @@ def _faces(field: Field, z: np.ndarray) -> np.ndarray:
 
 def _balanced(field: Field, z: np.ndarray) -> np.ndarray:
     rates, slopes = field.linear(z)
-    terms = np.abs(slopes * z).sum(axis=1) + field.step_at(np.zeros(len(z))) * 1e-4 * np.abs(
-        z[: field.size]
-    )
+    terms = np.abs(slopes * z).sum(axis=1)
+    if field.step is ONE:  # a map's change is a difference of two states, and rounded as they are
+        terms += 1e-4 * np.abs(z[: field.size])
     return (np.abs(rates) <= _RESIDUAL * terms).all(axis=0) & np.isfinite(terms).all(axis=0)
 
 

@@ -59,7 +59,7 @@ def diagram(
     """
     import xarray as xr
 
-    solver = {"t_max": t_max, "max_steps": max_steps, "rtol": rtol, "atol": atol}
+    solver: dict[str, Any] = {"t_max": t_max, "max_steps": max_steps, "rtol": rtol, "atol": atol}
     resolved = resolve(study, over, keep_axes=False, observe=(), method=method, dt=dt, **solver)
     question = pose(resolved, _values.flag(negative, "negative"))
     threads = usable_cores() if workers is None else _values.whole(workers, "workers", 1, 4096)

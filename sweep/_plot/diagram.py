@@ -187,40 +187,29 @@ def _limit_height(
     ax: Axes, dataset: xr.Dataset, column: int, outcomes: np.ndarray, page: Page
 ) -> None:
     """Keeps a branch that runs off to infinity, or lies far away, from flattening the rest."""
-    y, x = dataset["equilibrium_state"].values[:, column], dataset["equilibrium_parameters"].values
-    # Weigh each equilibrium by the stretch of the parameter that it stands for.
-    stable = dataset["equilibrium_stability"].values == "stable"
-    grid = np.linspace(*ax.get_xlim(), 50)[1:-1]
-    passes = np.diff(np.searchsorted(grid, x[:, 0]), append=0).astype(bool)
-    passes &= np.diff(dataset["branch"].values, append=-1) == 0
-    core = [
-        y[passes & stable],
-        dataset["bifurcation_state"].values[dataset["attracting"].values.astype(bool), column],
-    ]
+    x, y = dataset["equilibrium_parameters"].values[:, 0], dataset["equilibrium_state"].values
+    y, branch = y[:, column], dataset["branch"].values
+    # Sample evenly along the parameter, since a branch on its way out has most of its points there.
+    cell = np.searchsorted(np.linspace(*ax.get_xlim(), 40)[1:-1], x)
+    even = (np.diff(cell, append=0) != 0) & (np.diff(branch, append=-1) == 0)
+    turning = dataset["bifurcation_state"].values[dataset["attracting"].values.astype(bool), column]
+    core = [y[even & (dataset["equilibrium_stability"].values == "stable")], turning]
     if len(outcomes):
         moving = np.isin(outcomes, list(_ATTRACTORS))
         core += [dataset[name].values[moving, column] for name in ("minimum", "maximum")]
     values = np.concatenate(core)
     values = values[np.isfinite(values)]
     if not len(values) or np.ptp(values) <= 1e-6 * np.abs(values).max():
-        values = np.r_[values, y[passes]]
-    if not len(values):
+        values = np.r_[values, y[even]]
+    if not values.any():
         return
-    low, high = values.min(), values.max()
-    reach = 2 * max(high - low, 0.5 * abs(high), 0.5 * abs(low))
-    near = y[(low - reach <= y) & (y <= high + reach)]
-    if reach and len(near) < len(y):
-        # Make room for what comes near, but not for a branch that is only on its way out.
-        leaving = np.unique(dataset["branch"].values[(y < low - reach) | (y > high + reach)])
-        staying = y[~np.isin(dataset["branch"].values, leaving)]
-        bottom, top = np.r_[low, staying].min(), np.r_[high, staying].max()
-        margin = 0.05 * (top - bottom or reach)
-        below, above = (y < low - reach).any(), (y > high + reach).any()
-        bottom, top = (
-            (bottom if below else min(bottom, y.min())),
-            (top if above else max(top, y.max())),
-        )
-        ax.set_ylim(bottom - margin * (1 + 3 * below), top + margin * (1 + 3 * above))
+    reach = max(3 * np.ptp(values), 2 * np.abs(values).max())
+    below, above = y < values.min() - reach, y > values.max() + reach
+    if (below | above).any():
+        shown = np.r_[values, y[~np.isin(branch, branch[below | above])]]
+        margin = 0.05 * (np.ptp(shown) or reach)
+        lower, upper = (margin * (1 + 4 * side.any()) for side in (below, above))
+        ax.set_ylim(shown.min() - lower, shown.max() + upper)
         page.note("Some branches go on outside the panels.")
 
 
@@ -247,7 +236,7 @@ def _mark_failures(ax: Axes, dataset: xr.Dataset, outcomes: np.ndarray, legend: 
                 "markersize": 3,
             }
             ax.plot(x[rows], 0 * x[rows], transform=ax.get_xaxis_transform(), **marks)
-            legend[outcome] = Line2D([], [], **marks | {"marker": "|", "markersize": 6})
+            legend[outcome] = Line2D([], [], linestyle="none", marker="|", color=colour)
 
 
 def _draw_plane(dataset: xr.Dataset, page: Page, legend: Legend) -> None:
@@ -261,7 +250,7 @@ def _draw_plane(dataset: xr.Dataset, page: Page, legend: Legend) -> None:
     def look(row: int) -> tuple[str, bool, bool] | None:
         if curve[row] != curve[row + 1]:
             return None
-        return kinds[row], "subcritical" in sides[row : row + 2], attracting[row : row + 2].all()
+        return kinds[row], "subcritical" in sides[row : row + 2], all(attracting[row : row + 2])
 
     faint = False
     for key, group in groupby(range(len(curve) - 1), look):
@@ -277,10 +266,7 @@ def _draw_plane(dataset: xr.Dataset, page: Page, legend: Legend) -> None:
             ax.plot(x, y, path_effects=[withStroke(linewidth=2.6, foreground="white")], **pen)
         else:
             faint = True
-            if (
-                not any(text.startswith(_TYPES[kind][0]) for text in legend)
-                and kind not in kinds[attracting]
-            ):
+            if kind not in kinds[attracting]:
                 legend[_TYPES[kind][0]] = Line2D([], [], color=pen["color"], linewidth=1.6)
             ax.plot(x, y, **pen | {"linewidth": 0.8, "linestyle": (0, (1, 1.5)), "zorder": 3})
     if faint:
