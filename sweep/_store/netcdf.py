@@ -7,7 +7,7 @@ import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -96,7 +96,7 @@ def open_dataset(path: Path) -> "xr.Dataset":
     return dataset
 
 
-def _open_unchanged(name: str, known: tuple[int, int], mode: str) -> Any:
+def _open_unchanged(name: str, known: tuple[int, int], mode: Literal["r"]) -> Any:
     """xarray opens a file again after it was closed, or its dataset pickled."""
     check_unchanged(name, known)
     return netCDF4.Dataset(name, mode)

@@ -155,7 +155,7 @@ def test_a_full_disk_loses_nothing(cli, plain, same_bits):
 @posix
 @pytest.mark.parametrize(("sent", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
 def test_a_signal_ends_a_long_run_and_keeps_its_parts(plain, sent, status):
-    command = "run cannibalism e=1:4:10000 a=0.4:0.9:10000 --record outcome -o map.nc --workers 1"
+    command = "run cannibalism e=1:4:6000 a=0.4:0.9:5000 --record outcome -o map.nc --workers 1"
     with subprocess.Popen(
         [sys.executable, "-m", "sweep", *command.split()],
         stderr=subprocess.PIPE,
