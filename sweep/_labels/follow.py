@@ -29,7 +29,8 @@ _SHORTEST = {
 _CONVINCING = 2.0**-7  # a jump over this much counts if shorter steps are undecided
 _ROUNDS, _FAILURES = 100, 4
 _COSTLY = (Outcome.UNDECIDED, Outcome.CHAOS, Outcome.QUASIPERIODIC)
-_PATIENCE = 4  # a step may take this many times as long as the slowest verdict of its batch
+_PATIENCE = 4  # a cycle on the way may take this many times as long as the slowest end
+_CYCLE_STEPS = 10**5  # and this many steps, or ten times as many fixed ones
 _SAMPLES = 1024  # of an orbit
 
 
@@ -96,8 +97,12 @@ class Follower:
 
         batch = self._batch(parameters, starts)
         settings, like = self._grid.settings, pairs[0]
-        if self._outcome != Outcome.EQUILIBRIUM and not settings.t_max:
-            settings = replace(settings, t_max=_PATIENCE * self._nodes.duration[pairs].max())
+        if self._outcome == Outcome.CYCLE:  # chaos on the way is not worth the wait for its verdict
+            settings = replace(
+                settings,
+                t_max=settings.t_max or _PATIENCE * self._nodes.duration[pairs].max(),
+                max_steps=settings.max_steps or _CYCLE_STEPS * (1 if batch.dt is None else 10),
+            )
         verdicts = engine.classify(self._system, batch, settings)
         at = np.full((len(self._nodes.at), len(like)), np.nan)
         chosen = np.flatnonzero(verdicts["outcome"] == self._outcome)
