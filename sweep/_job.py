@@ -121,7 +121,7 @@ class Job:
                 if execute is None:
                     _estimate.shorten_slow_chunks(plan, self.threads)
                 else:  # this machine's cores say nothing of the cluster's
-                    plan.chunk_size = plan.usual_chunk_size(workers=16)
+                    plan.chunk_size = plan.usual_chunk_size(execute.threads)
             yield execute or partial(on_threads, self.threads)
 
     def _compute(
