@@ -7,6 +7,7 @@ from sweep._errors import InputError
 from sweep._version import __version__
 
 if TYPE_CHECKING:
+    from sweep._basins import shares
     from sweep._claims import check
     from sweep._diagram import diagram
     from sweep._equilibria import equilibria
@@ -30,6 +31,7 @@ __all__ = [
     "load",
     "plot",
     "run",
+    "shares",
     "trajectory",
 ]
 
@@ -44,6 +46,7 @@ _HOMES = {
     "load": "_readers",
     "plot": "_plot",
     "run": "_run",
+    "shares": "_basins",
     "trajectory": "_trajectory",
 }
 
