@@ -19,9 +19,9 @@ FALSE_CLAIM = 1
 # Each verdict as it is printed, its colour, and its entry in the last line.
 _VERDICTS = {
     "holds": ("holds", "green", "true"),
-    "erratum": ("erratum, confirmed false", "yellow", "confirmed as errata"),
+    "erratum": ("erratum, confirmed false", "yellow", "false as marked"),
     "false": ("FALSE", "red", "FALSE"),
-    "not an erratum": ("TRUE, but marked as an erratum", "red", "WRONGLY marked as errata"),
+    "not an erratum": ("TRUE, but marked as an erratum", "red", "TRUE but marked as false"),
     "undecided": ("UNDECIDED", "red", "UNDECIDED"),
 }
 
