@@ -9,6 +9,7 @@ from matplotlib.patheffects import withStroke
 from sweep._plot import layers, places, style
 from sweep._plot.choices import of_state, state_names
 from sweep._plot.maps import Layout
+from sweep._plot.page import Page
 from sweep._plot.reading import gather
 from sweep._result import study_of
 from sweep_kernels.expr import uses_time
@@ -25,6 +26,7 @@ def mark(
     layout: Layout,
     panels: list[tuple[Axes, tuple[int, ...]]],
     found: layers.Categories,
+    page: Page,
 ) -> list[style.Entry]:
     """Does nothing unless both sides are initial values and the final states were recorded."""
     names = [side.name for side in layout.sides]
@@ -60,7 +62,10 @@ def mark(
                 if len(orbit) > MOST_MARKERS:
                     orbit = orbit[:: len(orbit) // MOST_DOTS + 1]
                     look = _DOT | {"color": style.INK}
-            ax.plot(*places.wrapped(orbit, angles, centres).T, scalex=False, scaley=False, **look)
+            orbit = places.wrapped(orbit, angles, centres)
+            ax.plot(*orbit.T, scalex=False, scaley=False, **look)
+            if len(panels) == 1 and not (np.abs(orbit - centres) <= sizes / 2).all(axis=1).any():
+                page.note(f"{name} lies outside the map.")
             entries[look.get("markersize")] = look
     words = "attractor, once in\neach forcing period" if forced else "attractor"
     handles = [

@@ -131,7 +131,7 @@ def _maps(
             conditions.draw(ax, borders, layout.sides, values_at(dataset, layout.index(cell)))
         entries.extend(layer.explain([ax for ax, _ in panels]))
         if isinstance(layer, layers.Categories) and variable in (None, "attractor"):
-            entries.extend(basins.mark(dataset, layout, panels, layer))
+            entries.extend(basins.mark(dataset, layout, panels, layer, page))
 
     if len(names) == 1:
         fill(layout.panels(page, (6.2, 4.2) if borders else (5.6, 4.0)), names[0])
