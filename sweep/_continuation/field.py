@@ -90,7 +90,7 @@ class Field:
         rates, slopes = self.linear(z)
         if (flat := ~slopes.any(axis=1)).any():
             # At a branch point too a whole row may vanish, but it does not stay so nearby.
-            nearby = z * 1.0137
+            nearby = (z.T * (1 + 0.01 * np.sqrt(np.arange(2, len(z) + 2)))).T
             nearby[self.size :] += 1e-9 * (z[self.size :] == 0)
             flat &= (z[: self.size] == 0) & (rates == 0) & ~self.linear(nearby)[1].any(axis=1)
             row, *rest = np.nonzero(flat)

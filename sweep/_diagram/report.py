@@ -73,12 +73,22 @@ def _curve_row(points: list[dict[str, Any]]) -> list[str]:
 
 
 def _stable_stretches(dataset: "xr.Dataset") -> str:
-    name, rows = dataset["parameter"].item(), []
-    values, labels = dataset["equilibrium_parameters"].values[:, 0], dataset["equilibrium_label"]
+    name, values = dataset["parameter"].item(), dataset["equilibrium_parameters"].values[:, 0]
+    labels, branch = dataset["equilibrium_label"].values, dataset["branch"].values
+    spans: dict[tuple[int, float], list[tuple[float, float, str]]] = {}
     for stability, part in stretches(dataset):
         if stability == "stable":
-            label = labels.values[part.start] or f"branch {dataset['branch'].values[part.start]}"
-            rows.append((values[part].min(), values[part].max(), label))
+            own = np.flatnonzero(branch == branch[part.start])
+            # A closed branch begins and ends amid one stretch.
+            first, last = values[own[[0, -1]]]
+            closed = (
+                np.isclose(first, last, 1e-12, 0) and values[own].min() < first < values[own].max()
+            )
+            joins = closed and (part.start == own[0] or part.stop == own[-1] + 1)
+            label = labels[part.start] or f"branch {branch[part.start]}"
+            span = values[part].min(), values[part].max(), label
+            spans.setdefault((own[0], -1 if joins else part.start), []).append(span)
+    rows = [(min(group)[0], max(b for _, b, _ in group), group[0][2]) for group in spans.values()]
     table = [[label, f"stable for {name} from {a:.7g} to {b:.7g}"] for a, b, label in sorted(rows)]
     return _table(table) or "No stable equilibrium was found."
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from sweep import _ranges
 from sweep._continuation.field import growth, growth_noise, wrap
 from sweep._continuation.special import Special
 from sweep._diagram.question import Question, formulas
@@ -24,6 +25,13 @@ def _states(question: Question, z: np.ndarray) -> np.ndarray:
         if name in field.nonnegative:
             values[values < 0] = 0.0
     return states + 0.0
+
+
+def _parameters(question: Question, z: np.ndarray) -> np.ndarray:
+    """The varied parameters, without the rounding error around zero and past a range's ends."""
+    low, high = np.array([_ranges.ends(axis) for axis in question.grid.study.sweep.values()]).T
+    values = z[:, -len(low) :]
+    return np.clip(np.where(np.abs(values) < 1e-15 * (high - low), 0.0, values), low, high)
 
 
 def _label(question: Question, states: np.ndarray, parameters: np.ndarray) -> str:
@@ -66,7 +74,7 @@ def branches(question: Question, found: list[np.ndarray]) -> Table:
     return {
         "branch": (row, np.repeat(np.arange(len(found), dtype=np.int32), lengths)),
         "equilibrium_label": (row, np.repeat(np.array(labels, dtype=str), lengths)),
-        "equilibrium_parameters": ((*row, "parameter"), z[:, n:]),
+        "equilibrium_parameters": ((*row, "parameter"), _parameters(question, z)),
         "equilibrium_state": ((*row, "state"), _states(question, z)),
         "equilibrium_stability": (row, stability),
         "eigenvalue_real": (modes, eigenvalues.real),
@@ -82,7 +90,7 @@ def specials(question: Question, groups: list[list[Special]]) -> Table:
     z = np.array([special.z for special in points]).reshape(
         -1, (field.size if field else 0) + count
     )
-    states, parameters = _states(question, z), z[:, -count:] + 0.0
+    states, parameters = _states(question, z), _parameters(question, z)
     lengths = [len(group) for group in groups]
     curve = np.repeat(np.arange(len(groups), dtype=np.int32), lengths)
     labels = [

@@ -268,6 +268,7 @@ def _draw_plane(dataset: xr.Dataset, page: Page, legend: Legend) -> None:
             faint = True
             if kind not in kinds[attracting]:
                 legend[_TYPES[kind][0]] = Line2D([], [], color=pen["color"], linewidth=1.6)
+            pen["path_effects"] = [withStroke(linewidth=1.5, foreground="white")]
             ax.plot(x, y, **pen | {"linewidth": 0.8, "linestyle": (0, (1, 1.5)), "zorder": 3})
     if faint:
         dotted = Line2D([], [], color=style.INK, linewidth=0.8, linestyle=(0, (1, 1.5)))

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import sweep
 from diagram.known import KNOWN, PREDATION, P, rotor
+from sweep._diagram import report
 
 
 def continued(equations, over, parameters=None, start=1.0, negative=False, **keys):
@@ -61,6 +62,12 @@ def test_branches_are_equilibria_with_the_right_stability():
     clear = np.abs(1 - 3 * x**2) > 1e-9
     expected = np.where(3 * x**2 > 1, "stable", "unstable")
     assert (diagram["equilibrium_stability"].values == expected)[clear].all()
+
+
+def test_a_closed_branch_is_reported_as_one_stable_stretch():
+    text = report.as_text(continued({"x": "0.25 - p^2 - (x - 3)^2"}, P))
+    assert text.endswith("stable for p from -0.5 to 0.5")
+    assert text.count("stable for") == 1
 
 
 def test_coefficients_match_the_normal_forms():

@@ -62,6 +62,15 @@ def test_a_small_closed_curve_between_the_cuts():
     assert (sides == np.where(p < 0.3, "supercritical", "subcritical")).all()
 
 
+def test_a_crossing_on_a_face_is_followed_all_the_way():
+    model = sweep.Model(
+        {"x": "x*(1 - x - y)", "y": "y*(x - p - q*y)"}, {"p": 1, "q": 1}, {"x": 1, "y": 1}
+    )
+    ((kind, p, q, _),) = curves(model, {"p": "0.5:2", "q": "0.5:2"})
+    assert (kind, np.ptp(q)) == ("transcritical", pytest.approx(1.5))
+    assert p == pytest.approx(1, abs=1e-9)
+
+
 def test_a_pitchfork_curve():
     ((kind, p, q, _),) = plane({"x": "(p - q^2)*x - x^3", "y": "x + q - y"})
     assert kind == "pitchfork"
