@@ -1,6 +1,5 @@
 """Computing chunks on dask.distributed: a scheduler, the active Client, or SLURM jobs."""
 
-import os
 import signal
 import sys
 import threading
@@ -101,5 +100,5 @@ def _require(key: str, *modules: str) -> None:
         if find_spec(module) is None:
             raise InputError(
                 f"{key}: this needs {module}, which is not installed. In the folder of sweep's "
-                f'source, run: {os.path.basename(sys.executable)} -m pip install ".[cluster]"'
+                'source, run: python -m pip install ".[cluster]"'
             )

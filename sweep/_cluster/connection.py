@@ -61,9 +61,14 @@ def _greet(address: str) -> None:
     try:
         LoopRunner().run_sync(shake_hands, callback_timeout=CONNECT_SECONDS + 1)
     except Exception as error:  # whatever listens there may answer anything
-        cause = str(error.__cause__ or error).strip().split("\n")[0].rpartition(">: ")[2]
+        cause = (
+            (str(error.__cause__ or error) or "timed out")
+            .strip()
+            .split("\n")[0]
+            .rpartition(">: ")[2]
+        )
         raise InputError(
-            f"scheduler: no dask scheduler answered at {address} ({cause or 'timed out'}). Check "
+            f"scheduler: no dask scheduler answered at {address} ({cause.rstrip('.')}). Check "
             "that it is running and the address is the one it printed. For tls://, dask's "
             "configuration must name the keys."
         ) from None

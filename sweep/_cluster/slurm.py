@@ -149,7 +149,7 @@ def _start(request: Request, name: str, folder: Path) -> SLURMCluster:
     minutes, seconds = divmod(request.walltime, 60)
     try:
         return _Cluster(
-            job_cls=_Job,
+            job_cls=_Job,  # type: ignore[arg-type]  # dask-jobqueue annotates an instance
             job_name=name,
             folder=folder,
             ledger=[],
