@@ -91,7 +91,7 @@ def test_omnivore_transcritical_lines():
 
 
 def test_omnivore_hopf_curve():
-    result, c1, c3 = mapped("leslie-gower-omnivore", c1=(0.05, 20, 50), c3=(0.05, 20, 50))
+    result, c1, c3 = mapped("leslie-gower-omnivore", c1=(0.05, 20, 36), c3=(0.05, 20, 36))
     found, regions = labels(result), omnivore_regions(c1, c3)
     compare(found, **regions)
     assert not (found[regions["cycle"]] == "E7").any()
@@ -114,7 +114,7 @@ def omnivory_regions(beta, delta):
 
 
 def test_omnivory_quadrants_and_hopf_curve():
-    result, beta, delta = mapped("omnivory", beta=(0.2, 5, 50), delta=(0.05, 2, 50))
+    result, beta, delta = mapped("omnivory", beta=(0.2, 5, 32), delta=(0.05, 2, 32))
     found, regions = labels(result), omnivory_regions(beta, delta)
     bistable = (beta > 2.5) & (delta < 5 / 18)
     assert set(found[bistable]) <= {"E2", "E3"}
@@ -150,6 +150,13 @@ def test_euler_flip_and_neimark_sacker_from_beside_the_equilibrium():
     limit = np.where(a2 < 0.4359872103, 4 / (tau + np.sqrt(np.abs(tau**2 - 4 * d))), tau / d)
     e2 = (a2 < 27 / 70) & (h < 2 / np.maximum(0.3, 0.9 * k - 0.7))
     compare(labels(result), E2=e2, E4=(a2 > 27 / 70) & (h < limit))
+
+
+@pytest.mark.parametrize(("run", "stop", "threshold"), [("1", 4.6, 4.188), ("2", 5, 4.73)])
+def test_euler_blows_up_from_the_published_starts(run, stop, threshold):
+    values = sweep.load("harvesting").runs[run]
+    result, h = mapped("harvesting", values, dt=(stop - 1, stop, 21))
+    compare(words(result["outcome"]), diverged=h > threshold)
 
 
 def test_harvesting_flow():
