@@ -173,10 +173,11 @@ def _label(grid: Grid, cells: Cells, outcome: Outcome) -> tuple[list[str], np.nd
     label = match(grid, atlas)
     first = least(nodes.point, label)
     # Labels of one kind are numbered from low to high, by the first state in which they differ.
-    height = (
-        atlas.places()[1][-len(nodes.at) :] if len(first) > atlas.kind[-1] + 1 else nodes.at[:0]
-    )
-    means = [np.round(np.bincount(label, row) / np.bincount(label), 2) for row in height]
+    height, digits = atlas.heights(), 2
+    if outcome not in (Outcome.EQUILIBRIUM, Outcome.HETEROCLINIC):
+        size = len(grid.system.states)
+        height, digits = height[np.r_[2 * size : 3 * size, size : 2 * size]], 1  # average, maximum
+    means = [np.round(np.bincount(label, row) / np.bincount(label), digits) for row in height]
     order = np.lexsort((*means[::-1], atlas.kind[first]))
     stems = [names.stem(grid.system, outcome, nodes.kind[:, node]) for node in first[order]]
     return stems, np.argsort(order)[label[ids]]

@@ -63,6 +63,10 @@ class Follower:
             targets[:, i] = self._closest(*turned[:, i])
         back = self._follow(turned, targets)
         findings[again] = np.where(back == Finding.UNKNOWN, findings[again], back)
+        if orbits.any():  # no way across, and no ground in common: rotations in opposite senses
+            apart = overlap(self._system, *(self._nodes.at[:, end] for end in pairs)) < 0
+            blocked = orbits & self._in_place(pairs) & (findings == Finding.UNKNOWN)
+            findings[blocked & apart] = Finding.DIFFERENT
         return findings
 
     def _in_place(self, pairs: np.ndarray) -> np.ndarray:

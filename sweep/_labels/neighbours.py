@@ -52,11 +52,15 @@ class Atlas:
         empty -= np.maximum(nodes.noise[:, a], nodes.noise[:, b])
         return (empty / self.units(pairs)).max(axis=0, initial=0.0)
 
+    def heights(self) -> np.ndarray:
+        """The signatures, from 0 to 1 over the range of their kind."""
+        span = extreme(np.maximum, self._span, self.kind, self.kind[-1] + 1)[:, self.kind]
+        return (self.centre - self.floor) / span
+
     def places(self) -> tuple[np.ndarray, np.ndarray]:
         """Coordinates of order one: of the parameters, and of those and the signature."""
         parameters = self.sites.positions(self.nodes.point)
-        span = extreme(np.maximum, self._span, self.kind, len(self.kind))[:, self.kind]
-        return parameters, np.concatenate([parameters / 2, (self.centre - self.floor) / span])
+        return parameters, np.concatenate([parameters / 2, self.heights()])
 
     def pairs(self) -> tuple[np.ndarray, np.ndarray]:
         """Neighbouring attractors (2, n), and whether the step between them is plainly smooth."""

@@ -155,3 +155,10 @@ def test_sampled_parameters_are_not_multistability():
 def test_shares_refuse_what_is_no_sweep():
     with pytest.raises(sweep.InputError, match="attractor"):
         _basins.shares("map.nc")
+
+
+def test_a_free_pendulum_swings_or_turns_either_way():
+    """From the bottom, which is at the cut, it goes over the top if it is faster than 2."""
+    model = sweep.Model({"q": "w", "w": "sin(q)"}, initial={"q": np.pi, "w": 1}, angles=["q"])
+    names = labels(run(model, {"w": [-3, -2.5, -1, 0.5, 2.5, 3]})).tolist()
+    assert names == ["rotation_1"] * 2 + ["cycle"] * 2 + ["rotation_2"] * 2
