@@ -43,7 +43,7 @@ def draw_explorer(folder: Path) -> None:
     from sweep._plot.window import SIZE, Window
     from sweep._result import open_result
 
-    run("sweep run omnivory beta=0.2:5:120 delta=0.05:2:120 mu=1,1.5,2 -o e.nc --no-plot", folder)
+    run("sweep run omnivory beta=0.2:5:80 delta=0.05:2:80 mu=1,2 -o e.nc --no-plot", folder)
     figure = Figure(figsize=SIZE)
     with open_result(folder / "e.nc") as result:
         place = Window(figure, result).map.transData.transform((0.45, 1.2))

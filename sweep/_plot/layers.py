@@ -24,8 +24,8 @@ _OUTCOME_COLOURS = {
     "equilibrium": style.PALETTE[0],
     "cycle": style.PALETTE[1],
     "quasiperiodic": style.PALETTE[2],
-    "chaos": style.PALETTE[8],
-    "heteroclinic": style.PALETTE[6],
+    "chaos": style.PALETTE[6],
+    "heteroclinic": style.PALETTE[3],
 } | style.FIXED
 _WARNING_COLOURS = ("#d5e5f0", style.PALETTE[1], style.PALETTE[8], style.PALETTE[4])
 _STABILITY_TINTS = {"focus": 0.5, "neutral": 0.75, "unstable": -0.45}
