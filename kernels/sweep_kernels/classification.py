@@ -8,15 +8,16 @@ import numpy as np
 
 from sweep_kernels import layout as at
 from sweep_kernels.codes import Outcome, Stability, Warnings
-from sweep_kernels.launch import Launch, compile_ahead
+from sweep_kernels.launch import Launch, base_of, compile_ahead
 from sweep_kernels.measurement import Measurement, Verdicts
 from sweep_kernels.problem import Batch, Settings, Stop, System
 from sweep_kernels.variant import Variant
 
 SETTLE_RTOL = 1e-6
+CONSERVING_RTOL = 1e-8  # logarithms keep a conserved total only to the tolerance
 EXPLORE_RTOL = 1e-7  # the loosest for which the tests on returns hold
 MAX_STEPS = {"auto": 2 * 10**6, "discrete": 2 * 10**6, "euler": 2 * 10**7, "rk4": 2 * 10**7}
-_BURSTS = {"auto": 8, "discrete": 16, "euler": 128, "rk4": 64}
+_BURSTS = {"auto": 12, "discrete": 16, "euler": 128, "rk4": 64}
 
 
 def _search(launch: Launch) -> Measurement:
@@ -32,12 +33,37 @@ def _search(launch: Launch) -> Measurement:
         at.LAWS: launch.form.conservation_laws,
     }
     launch.run("settle", np.arange(launch.batch.size), options, settings.rtol or SETTLE_RTOL)
-    rtol = min(settings.rtol or EXPLORE_RTOL, EXPLORE_RTOL)
+    rtol = min(settings.rtol or 1.0, CONSERVING_RTOL if options[at.LAWS] else EXPLORE_RTOL)
+    options |= {at.FINE_RTOL: rtol, at.CHAOS_RTOL: min(10 * rtol, settings.rtol or 1.0)}
     options[at.BURST] = 16 if method in ("auto", "discrete") else 32
-    launch.run("explore", launch.at_stage(at.UNSETTLED), options, rtol)
+    launch.run("explore", _hand_over(launch), options, rtol)
     stiff = launch.at_stage(at.TOO_STIFF)
     launch.run("explore", stiff, options | {at.IMPLICIT: 1}, rtol)
     return Measurement(launch, stiff, rtol, budget)
+
+
+def _hand_over(launch: Launch) -> np.ndarray:
+    """Put the unsettled points in the coordinates of the second stage, and return them."""
+    facts, vectors = launch.facts, launch.vectors
+    points = np.flatnonzero(facts[at.STAGE] >= at.UNSETTLED)
+    if not len(points):
+        return points
+    logarithmic = np.array(launch.form.logarithmic(launch.method))
+    x, peak, start = (
+        vectors[at.SAVED_Y, points],
+        vectors[at.SAVED_PEAK, points],
+        launch.starts(points),
+    )
+    # Where a state has gone deep, it is not known well enough to go on from.
+    afresh = facts[at.STAGE, points] == at.AFRESH
+    afresh |= (logarithmic & (np.abs(x) < at.SHALLOW * peak)).any(axis=1)
+    x[afresh], peak[afresh] = start[afresh], np.abs(start[afresh])
+    facts[np.ix_([at.T_END, at.SAVED_H, at.SAVED_STEPS], points[afresh])] = 0.0
+    base = np.abs(base_of(start))
+    for row, value in (at.SAVED_Y, x), (at.SAVED_PEAK, peak):
+        log = np.where(base == 0, 0.0, np.log(np.abs(value) / base))
+        vectors[row, points] = np.where(logarithmic, log, value)
+    return points
 
 
 def classify(
@@ -64,8 +90,10 @@ def classify(
 def _compare_with_auto(launch: Launch, verdicts: Verdicts) -> None:
     """Warn where a fixed step's verdict is suspect and error control reaches another."""
     real = verdicts["eigenvalue_real"]
-    slack = 1e-9 * np.abs(real[:, -1])
-    trusted = (real[:, 0] <= slack) & (verdicts["stability"] != Stability.UNSTABLE)
+    sizes = np.abs(real) + np.abs(verdicts["eigenvalue_imag"])
+    zero = 1e-12 * sizes.max(axis=1, keepdims=True)
+    trusted = ((real < -zero) | (sizes <= zero)).all(axis=1)
+    trusted &= verdicts["stability"] != Stability.UNSTABLE
     suspects = np.flatnonzero(~trusted | (verdicts["warning"] != 0))
     if not len(suspects):
         return

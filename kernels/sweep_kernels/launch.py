@@ -1,6 +1,7 @@
 """Fill a block for a batch of points, and run a driver on it."""
 
 import ctypes
+import logging
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
@@ -33,15 +34,24 @@ _NOTHING = np.zeros(0)
 
 
 @lru_cache
+def _say(message: str, subject: object = None) -> None:
+    """Only once for each subject, though it compiles piece by piece."""
+    logging.getLogger("sweep.compile").info(message)
+
+
+@lru_cache
 def _unit(names: tuple[str, ...]) -> llvm.Library:
     def build() -> bytes:
         from sweep_kernels.native.export import compile_drivers
 
         return compile_drivers(names)
 
-    message = "Compiling the kernels for this machine. It happens once, and takes a few seconds."
+    message = "Compiling the kernels for this machine. That happens once, and takes half a minute."
     return cache.library(
-        (*(f"drivers.{name}" for name in names), "native.export"), repr(names), build, message
+        (*(f"drivers.{name}" for name in names), "native.export"),
+        repr(names),
+        build,
+        lambda: _say(message),
     )
 
 
@@ -66,7 +76,7 @@ def _kernel(variant: Variant, width: int) -> llvm.Library:
         ("lanes.kernel", "native.llvm"),
         key,
         lambda: llvm.object_code(instructions(variant, width)),
-        "Compiling the model.",
+        lambda: _say("Compiling the model.", form),
     )
 
 
@@ -93,6 +103,11 @@ def compile_ahead(variant: Variant) -> None:
 
 def method_of(system: System, settings: Settings) -> str:
     return "discrete" if system.discrete else settings.method
+
+
+def base_of(start: np.ndarray) -> np.ndarray:
+    """What a logarithm is taken relative to: the start, unless exp could not get back from it."""
+    return np.where((np.abs(start) < 1e-80) | (np.abs(start) > 1e80), np.sign(start), start)
 
 
 class Launch:
@@ -127,7 +142,7 @@ class Launch:
             at.FAR: schedule.far,
         }
         given |= dict(enumerate(self.constants, variant.constants))
-        for i, logarithmic in enumerate(form.logarithmic(self.method)):
+        for i, logarithmic in enumerate(variant.logarithmic):
             start = np.asarray(self.batch.initial[i], dtype=float)
             own: dict[int, Any] = {
                 at.KIND: at.ANGLE if form.angles[i] else at.PLAIN,
@@ -137,13 +152,10 @@ class Launch:
                 at.ORIGIN: start,
             }
             if logarithmic:
-                log = np.log(np.where(start == 0, 1.0, np.abs(start)))
-                # From an extreme start, exp(Y) could not reach ordinary values.
-                extreme = np.abs(log) > 200
-                own[at.KIND] = at.LOGARITHMIC
-                own[at.BASE] = np.where(extreme, np.sign(start), start)
-                own[at.ORIGIN] = np.where(extreme, log, 0.0)
-                own[at.BOTTOM] = np.maximum(np.log(at.FLOOR) - np.where(extreme, 0.0, log), -708)
+                base = base_of(start)
+                own[at.KIND], own[at.BASE] = at.LOGARITHMIC, base
+                own[at.ORIGIN] = np.log(np.abs(np.where(base == start, 1.0, start)))
+                own[at.BOTTOM] = np.log(np.maximum(at.FLOOR / np.abs(base + (base == 0)), 1e-307))
             given |= {variant.row(vector, i): value for vector, value in own.items()}
         return given
 
@@ -208,6 +220,10 @@ class Launch:
         _DRIVER(drive)(job.ctypes.data, 0)
         if self.stop.flag[0]:
             raise Stopped
+
+    def starts(self, points: np.ndarray) -> np.ndarray:
+        columns = [np.broadcast_to(x, self.batch.size)[points] for x in self.batch.initial]
+        return np.array(columns, dtype=float).T
 
     def at_stage(self, stage: int) -> np.ndarray:
         return np.flatnonzero(self.facts[at.STAGE] == stage)

@@ -9,6 +9,7 @@ from itertools import count
 
 FLOOR = 1e-290  # a state that is not zero stays this far from it, so it never lands on a face
 CEILING = 1e150  # beyond this a trajectory has diverged; squares still fit in a float
+SHALLOW = 1e-3  # of its peak: while settling, a proportional state is only accurate above this
 SAMPLES = 4  # for each error-controlled step, when measuring
 
 # ---- Numbers of a lane ----
@@ -36,6 +37,7 @@ LARGEST = _row()  # of the states, in magnitude
 FASTEST = _row()  # of their rates
 STIFF = _row()  # steps that stability held short
 STIFF_SINCE = _row()
+REBOUND = _row()  # a state came back from a trough in which its error was not controlled
 TIGHT = _row()  # use the tightest tolerance
 # The search for an equilibrium.
 PROBE_AT = _row()
@@ -93,6 +95,7 @@ SIZE = _field()  # errors are relative to this, or to the state if that is large
 PEAK = _field()  # the largest Y, or |Y|, so far
 SCALE = _field()  # the same for |X|
 TROUGH = _field()  # the least Y
+DIP = _field()  # the least |X| since it was last at its peak
 ROOT = _field()
 ANCHOR = _field()
 NORMAL = _field()  # of the section through the anchor
@@ -124,6 +127,8 @@ T_MAX = _option()
 MAX_STEPS = _option()
 BURST = _option()  # steps between two visits of the driver
 IMPLICIT = _option()
+FINE_RTOL = _option()
+CHAOS_RTOL = _option()  # while the tangent grows, no return needs to be located
 LAWS = _option()  # how many linear conservation laws the equations have
 TRANSIENT = _option()  # measure from the start, not on the attractor
 OPTIONS = _option()
@@ -152,7 +157,7 @@ SAVED_STEPS = _fact()
 SAVED_CURSOR = _fact()
 FACTS = _fact()
 
-POLISHED, DECIDED, UNSETTLED, TOO_STIFF = 0, 1, 2, 3
+POLISHED, DECIDED, UNSETTLED, AFRESH, TOO_STIFF = range(5)
 
 # ---- Vectors of a point ----
 _vector = count().__next__

@@ -47,16 +47,16 @@ class Measurement:
             "period": self._of_others(at.PERIOD, np.nan),
             "lyapunov": self._of_others(at.LYAPUNOV, np.nan),
             "t_end": facts[at.T_END],
-            "final": self._with_observed(final),
             "eigenvalue_real": vectors[at.REAL],
             "eigenvalue_imag": vectors[at.IMAGINARY],
             "present": final != 0,
             "scale": vectors[at.MAGNITUDE],
         }
+        self._describe_resting(found)
+        found["final"] = self._with_observed(final)
         for name in ("minimum", "maximum", "average"):
             found[name] = found["final"].copy() if len(others) else found["final"]
             found[name][others[self.outcome[others] != Outcome.EQUILIBRIUM]] = np.nan
-        self._describe_resting(found)
         if self.launch.method in ("euler", "rk4"):  # the judge lists modes by the scheme's growth
             self._sort_modes(found, slice(None))
         self._measure(found, "peaks" in record)
@@ -112,6 +112,7 @@ class Measurement:
         entries = self._evaluate([entry for row in rows for entry in row], points, times)
         matrices = entries.mean(axis=1).T.reshape(-1, self.n, self.n)
         finite = np.isfinite(matrices).all(axis=(1, 2))
+        self._polish(points[finite], times[:, finite], matrices[finite])
         modes = np.full((len(points), self.n), complex(np.nan, np.nan))
         modes[finite] = np.linalg.eigvals(matrices[finite])
         found["eigenvalue_real"][points], found["eigenvalue_imag"][points] = modes.real, modes.imag
@@ -122,20 +123,37 @@ class Measurement:
             finite, np.where(turning, Stability.FOCUS, Stability.NODE), Stability.NONE
         )
         found["stability"][points] = np.where(stability == Stability.STABLE, stable, stability)
-        starts = np.array([np.broadcast_to(x, self.size)[points] for x in launch.batch.initial]).T
-        unexcited = points[(self.vectors[at.FINAL, points] == starts).any(axis=1) & finite]
+        unexcited = points[
+            (self.vectors[at.FINAL, points] == launch.starts(points)).any(axis=1) & finite
+        ]
         growth = self._exponents(unexcited)[:, 0] * self.facts[at.LAP, unexcited]
         found["stability"][unexcited[growth > 1e-2]] = Stability.UNSTABLE
+
+    def _polish(self, points: np.ndarray, times: np.ndarray, matrices: np.ndarray) -> None:
+        """One step of Newton's method on the mean rates, from a state already right to 1e-7."""
+        system, final = self.launch.system, self.vectors[at.FINAL, points]
+        rates = self._evaluate(list(system.rates), points, times).mean(axis=1).T
+        if system.discrete:
+            rates, matrices = rates - final, matrices - np.eye(self.n)
+        step = (np.linalg.pinv(matrices) @ rates[:, :, None])[:, :, 0]
+        small = np.abs(step) <= 1e-6 * np.abs(final)
+        self.vectors[at.FINAL, points] = np.where(small, final - step, final)
 
     def _pass(
         self, role: str, points: np.ndarray, options: dict[int, float], **arrays: Any
     ) -> None:
-        """Run a driver with the stepper that each point ended on."""
-        stiff = np.isin(points, self.stiff)
+        """Run a driver with the stepper that each point ended on.
+
+        On a chaotic attractor the error of a finite sample is far above that of a step.
+        """
         options = {at.T_MAX: math.inf, at.MAX_STEPS: 4 * self.budget, at.BURST: 1} | options
-        self.launch.run(role, points[~stiff], options, self.rtol, **arrays)
-        options |= {at.IMPLICIT: 1, at.BURST: 1}
-        self.launch.run(role, points[stiff], options, self.rtol, **arrays)
+        stiff = np.isin(points, self.stiff)
+        chaotic = (self.outcome[points] == Outcome.CHAOS) & (at.TRANSIENT not in options)
+        loose = min(100 * self.rtol, self.launch.settings.rtol or 1.0)
+        for chosen, rtol in (~chaotic, self.rtol), (chaotic, loose):
+            self.launch.run(role, points[chosen & ~stiff], options, rtol, **arrays)
+            implicit = options | {at.IMPLICIT: 1, at.BURST: 1}
+            self.launch.run(role, points[chosen & stiff], implicit, rtol, **arrays)
 
     def _measure(self, found: Verdicts, with_peaks: bool) -> None:
         facts, points = self.facts, self.moving
@@ -188,7 +206,7 @@ class Measurement:
         facts = self.facts
         lap, span = facts[at.LAP, points], facts[at.SPAN, points]
         periodic = self.outcome[points] <= Outcome.CYCLE
-        periods = np.ceil(32 * lap / span) * span
+        periods = np.ceil(np.maximum(32 * lap, facts[at.T_END, points] / 2) / span) * span
         facts[at.WARM_UP, points] = np.where(periodic, periods, self._whole(span / 32, points))
         facts[at.DURATION, points] = np.where(periodic, 4 * periods, self._whole(span, points))
         self._pass("spectrum", points, {at.BURST: 1 if self.launch.system.discrete else 4})

@@ -180,7 +180,7 @@ class Timing:
                     node.op, ()
                 )
                 zero[node] = np.logical_or.reduce(
-                    np.broadcast_arrays(False, *map(zero.get, factors))
+                    np.broadcast_arrays(False, *(zero[x] for x in factors))
                 )
         reaches: dict[Expr, Any] = dict.fromkeys(self.system.rates, np.True_)
         for node in reversed(nodes):

@@ -25,6 +25,11 @@ class Variant:
         return {"explore": 1, "spectrum": self.form.n}.get(self.role, 0)
 
     @property
+    def logarithmic(self) -> list[bool]:
+        """Settling saves the exponentials, and leaves every deep trough to the next stage."""
+        return self.form.logarithmic("euler" if self.role == "settle" else self.method)
+
+    @property
     def reported(self) -> int:
         return self.form.n + len(self.form.observed)
 

@@ -36,6 +36,15 @@ def closure(lane: Lane) -> float:
 
 
 @compiled
+def _strict_closure(lane: Lane) -> float:
+    """Ask for more than `closure` until that has failed, since the two loops of a doubled cycle
+    can lie very close together at the anchor."""
+    patience = 2 if lane.options[at.METHOD] == at.AUTO else 1
+    failures = lane.me[at.FAILURES]
+    return min(closure(lane), 1e-5 if failures < patience else 1e-4 if failures < 2 else 1.0)
+
+
+@compiled
 def at_rest(lane: Lane) -> bool:
     """Whether no state that is left has moved since the anchor was set."""
     for i in range(lane.n):
@@ -121,7 +130,7 @@ def _arrive(lane: Lane) -> float:
 def _cycle(lane: Lane, stability: Stability) -> bool:
     me, facts = lane.me, lane.facts
     outcome, period = Outcome.CYCLE, me[at.LAP_TIME]
-    if me[at.POINTWISE] and period < 1.5 * me[at.DT] or at_rest(lane):
+    if (me[at.POINTWISE] and period < 1.5 * me[at.DT]) or at_rest(lane):
         # Leave a rest point to Newton's method, unless that keeps failing or cannot apply.
         me[at.RESTS] += 1
         me[at.PROBE_AT], me[at.PHASE] = 0, WAITING
@@ -138,6 +147,8 @@ def _cycle(lane: Lane, stability: Stability) -> bool:
 @compiled
 def _seek(lane: Lane, distance: float) -> None:
     me, close = lane.me, closure(lane)
+    if distance > 0.1:  # most strobes of a forced orbit are nowhere near the anchor
+        return
     me[at.RETURNS] += 1
     me[at.FARTHEST] = max(me[at.FARTHEST], distance)
     me[at.LEAST_GROWTH] = min(me[at.LEAST_GROWTH], me[at.GROWTH])
@@ -148,17 +159,22 @@ def _seek(lane: Lane, distance: float) -> None:
     elif progress > 1 / 2:
         me[at.NEAREST_LATE] = min(me[at.NEAREST_LATE], distance)
     # The anchor lay `distance` from the cycle, and the state has come closer as the tangent has.
-    shrunk = me[at.GROWTH] < CONTRACTION and distance * math.exp(me[at.GROWTH]) < close / 30
-    unchanged = distance < close / 10 and abs(me[at.GROWTH]) < 0.3 and me[at.RETURNS] > 1
+    shrunk = (
+        me[at.GROWTH] < CONTRACTION
+        and distance * math.exp(me[at.GROWTH]) < _strict_closure(lane) / 30
+    )
+    unchanged = distance < close and abs(me[at.GROWTH]) < 0.3 and me[at.RETURNS] > 1
     phase = SEEKING
     if shrunk and distance < 0.02 and _note_decay(lane, 1.0):
         phase = CONFIRMING
-    elif unchanged and not me[at.TRIED] and _note_decay(lane, 1.0):
+    elif me[at.TIGHT] and _note_decay(lane, 1.0):
         phase = TRYING
-        me[at.TRIED] = me[at.TIGHT] = 1
+    elif unchanged and not me[at.TRIED] and _note_decay(lane, 1.0):
+        me[at.TRIED] = me[at.TIGHT] = 1  # for one lap ahead, so that the anchor is exact too
     if phase != SEEKING:
         me[at.PAST_GROWTH], me[at.PAST_TIME] = me[at.GROWTH], me[at.T_HERE] - me[at.T_ANCHOR]
         me[at.LAP_TIME] = 0.0
+        me[at.RTOL] = lane.options[at.FINE_RTOL]
         set_anchor(lane, phase)
 
 
@@ -169,10 +185,12 @@ def returned(lane: Lane) -> bool:
     phase, close, time = me[at.PHASE], closure(lane), me[at.T_HERE] - me[at.T_ANCHOR]
     if phase == SEEKING:
         _seek(lane, distance)
-    if phase != CONFIRMING and phase != TRYING or distance > 4 * close:
+    if (phase != CONFIRMING and phase != TRYING) or distance > 4 * close:
         return False
     if phase == TRYING:
         close *= 0.1 if close == 1e-3 else 1e-3
+    else:
+        close = _strict_closure(lane)
     if distance > close:  # neither the same point nor another one: try from elsewhere
         me[at.PHASE] = WAITING
         return False

@@ -45,7 +45,7 @@ def _start(lane: Lane) -> None:
     me[at.POINTWISE] = lane.options[at.METHOD] == at.DISCRETE and me[at.FORCING] == 0
     # A first window with no section only finds out how far the states move.
     me[at.STEPS_ANCHOR], me[at.T_ANCHOR], me[at.WINDOW] = me[at.STEPS], me[at.T], _FIRST_WINDOW / 2
-    me[at.GROWTH] = -math.inf
+    me[at.GROWTH], me[at.RTOL] = -math.inf, lane.options[at.FINE_RTOL]
     for i in range(lane.n):
         for row in (at.ANCHOR, at.LOW, at.HIGH, at.PAST_LOW, at.PAST_HIGH, at.Y0, at.C2, at.C3):
             vec[row, i] = vec[at.Y, i]
@@ -125,20 +125,23 @@ def _chaos(lane: Lane, last_chance: bool) -> bool:
     if me[at.GROWTH] > me[at.BEST_GROWTH]:
         me[at.BEST_GROWTH], me[at.T_BEST] = me[at.GROWTH], me[at.T]
     growth, laps = me[at.PAST_GROWTH] + me[at.GROWTH], me[at.PAST_LAPS] + _laps(lane)
+    growing = growth > 30 and me[at.GROWTH] > me[at.BEST_GROWTH] - 10
+    me[at.RTOL] = lane.options[at.CHAOS_RTOL if growing else at.FINE_RTOL]
     if growth < 50 or me[at.PHASE] != SEEKING:
         return False
     span = me[at.PAST_TIME] + me[at.T] - me[at.T_ANCHOR]
     if last_chance:
         enough = me[at.GROWTH] > me[at.BEST_GROWTH] - 10 and me[at.T] - me[at.T_BEST] < 0.1 * span
     else:
-        long = growth >= 600 and not me[at.POINTWISE] or growth >= 200 and laps >= 1500
+        many = laps >= 1500 or (me[at.STEPS] > 5e4 and laps >= 100)
+        long = (growth >= 600 and not me[at.POINTWISE]) or (growth >= 200 and many)
         enough = long and me[at.T_BEST] == me[at.T] and lane.options[at.T_MAX] == math.inf
     # Growth without loops is a wait beside a saddle, and exact returns are an unstable cycle.
     periodic = me[at.RETURNS] > 8 and me[at.FARTHEST] < closure(lane)
     young = me[at.GROWTH] < 0.1 * growth
-    if not enough or laps < 10 or periodic or young and not last_chance:
+    if not enough or laps < 10 or periodic or (young and not last_chance):
         return False
-    if not (_bounded(lane) or young and me[at.PAST_LAPS] > 10):
+    if not (_bounded(lane) or (young and me[at.PAST_LAPS] > 10)):
         return False
     report(lane, Outcome.CHAOS, span, laps)
     lane.facts[at.LYAPUNOV] = growth / span
@@ -152,7 +155,7 @@ def _vanished(lane: Lane) -> bool:
     for i in range(lane.n):
         top = vec[at.HIGH, i] if vec[at.KIND, i] == at.LOGARITHMIC else size(lane, i)
         gone = level(lane, i, top) < level(lane, i, vec[at.PEAK, i]) - 460
-        if gone or vec[at.START, i] == 0 and vec[at.SCALE, i] == 0:
+        if gone or (vec[at.START, i] == 0 and vec[at.SCALE, i] == 0):
             some |= gone
             vec[at.FADING, i] = GONE if lane.me[at.PAST_GONE] else vec[at.FADING, i]
         elif vec[at.HIGH, i] - vec[at.LOW, i] > 1e-10 * size(lane, i):
@@ -167,7 +170,7 @@ def _close_window(lane: Lane) -> bool:
     span, laps, growth = me[at.T] - me[at.T_ANCHOR], _laps(lane), me[at.GROWTH]
     outcome = Outcome.PENDING
     if me[at.FORCING] < 0:  # the drive itself never repeats
-        calm = laps >= 128 and (growth < -7 or laps >= 2048 and growth < 3)
+        calm = laps >= 128 and (growth < -7 or (laps >= 2048 and growth < 3))
         recurs = True
     else:
         enough = laps >= (4096 if me[at.POINTWISE] else 512) and me[at.RETURNS] >= 8
@@ -221,7 +224,9 @@ def _watch(lane: Lane) -> bool:
             return True
         return me[at.STEPS] - me[at.STEPS_ANCHOR] >= me[at.WINDOW] and _close_window(lane)
     allowed = 2.0 if phase == CONFIRMING else NEUTRAL_LAPS + 1.0 if phase == TRYING else 0.0
-    if me[at.T] - me[at.T_ANCHOR] > allowed * me[at.PAST_TIME] and me[at.HALT] != at.RETURNED:
+    overdue = me[at.T] - me[at.T_ANCHOR] > allowed * me[at.PAST_TIME]
+    if overdue and (me[at.HALT] != at.RETURNED or me[at.POINTWISE] or me[at.LAPS] > 20):
+        # Start afresh, if possible from another part of the loop.
         me[at.FAILURES] += 1
         me[at.PAST_GROWTH] = me[at.PAST_TIME] = me[at.PAST_LAPS] = 0.0
         me[at.PHASE] = SEEKING

@@ -72,7 +72,7 @@ def load(job: Job, position: int, turn: int) -> Lane:
         y = vec[at.ORIGIN, i]
         vec[at.Y, i] = vec[at.TROUGH, i] = y
         vec[at.PEAK, i] = y if vec[at.KIND, i] == at.LOGARITHMIC else abs(y)
-        vec[at.SIZE, i] = 0.0
+        vec[at.SIZE, i], vec[at.DIP, i] = 0.0, abs(y)
     return lane
 
 

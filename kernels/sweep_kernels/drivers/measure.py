@@ -56,7 +56,7 @@ def _extremes(lane: Lane, out: View, j: int, t: float, x: float) -> None:
         # At a kink, or across orders of magnitude, a parabola overshoots.
         if abs(vertex - old) <= 0.3 * max(abs(old - older), abs(x - old)) and vertex * old > 0:
             old, t_old = vertex, t_old + shift
-    if lane.job[at.PEAK_TABLE] and (peaked and lane.me[at.CURSOR] >= 2 or not smooth):
+    if lane.job[at.PEAK_TABLE] and ((peaked and lane.me[at.CURSOR] >= 2) or not smooth):
         count = int(out[at.PEAK_COUNT, j])
         first = (lane.point * lane.job[at.REPORTED] + j) * at.PEAKS
         view(lane.job[at.PEAK_TABLE], first, 1, 0)[count % at.PEAKS] = old if smooth else x

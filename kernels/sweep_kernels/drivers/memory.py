@@ -22,8 +22,8 @@ _WORD, _FLOAT = ir.IntType(64), ir.DoubleType()
 
 def compiled(function: F) -> F:
     """Such a function must neither allocate nor raise, as it runs without numba's runtime."""
-    jit = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
-    return cast(F, jit(function))
+    options: Any = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(F, numba.njit(error_model="numpy", **options)(function))
 
 
 class _ViewType(types.Type):
@@ -101,5 +101,5 @@ def _call(context: Any, function: Any, address: Any, number: Any) -> Any:
     return types.void(*[types.int64] * 3), generate
 
 
-view: Callable[[int, int, int, int], View] = intrinsic(_view)
-call: Callable[[int, int, int], None] = intrinsic(_call)
+view = cast(Callable[[int, int, int, int], View], intrinsic(_view))
+call = cast(Callable[[int, int, int], None], intrinsic(_call))

@@ -5,7 +5,7 @@ from sweep_kernels.drivers.job import Lane, driver, save
 from sweep_kernels.drivers.memory import compiled
 from sweep_kernels.drivers.verdict import ended, give_up, note_negative, spent
 
-_BURSTS = 32
+_BURSTS = 16
 
 
 @compiled
@@ -15,12 +15,16 @@ def _start(lane: Lane) -> None:
 
 @compiled
 def _visit(lane: Lane) -> bool:
+    me = lane.me
+    if me[at.REBOUND]:
+        lane.facts[at.STAGE] = at.AFRESH
+        return True
     if ended(lane):
         return True
     if spent(lane):
         give_up(lane)
         return True
-    if lane.me[at.STEPS] >= _BURSTS * lane.options[at.BURST]:
+    if me[at.STEPS] >= _BURSTS * lane.options[at.BURST]:
         note_negative(lane)
         save(lane, at.UNSETTLED)
         return True

@@ -56,8 +56,6 @@ def ended(lane: Lane) -> bool:
         outcome = Outcome.UNDEFINED if me[at.BROKEN] else Outcome.UNDECIDED
         if me[at.FASTEST] > 1e100 and _grew(lane, 2.0):
             outcome = Outcome.DIVERGED
-    elif me[at.T] > 1e250 and _grew(lane, 1e30):
-        outcome = Outcome.DIVERGED
     elif me[at.FOUND]:
         call(lane.job[at.JUDGE], lane.job[at.JOB], lane.position)
         if me[at.FOUND]:
@@ -75,12 +73,18 @@ def ended(lane: Lane) -> bool:
 def spent(lane: Lane) -> bool:
     me, options = lane.me, lane.options
     last = min(options[at.T_MAX] - 1e-6 * me[at.DT] * (options[at.METHOD] != at.AUTO), 1e250)
-    return me[at.T] >= last or me[at.STEPS] >= options[at.MAX_STEPS]
+    # Equations that never stop changing can at best be seen to diverge.
+    hopeless = me[at.QUIET] == math.inf and options[at.T_MAX] == math.inf
+    return me[at.T] >= last or me[at.STEPS] * (50 if hopeless else 1) >= options[at.MAX_STEPS]
 
 
 @compiled
 def give_up(lane: Lane) -> None:
     me = lane.me
+    for i in range(lane.n):  # growth that is too slow to reach the ceiling
+        if abs(lane.vec[at.X, i]) > max(1e30, 1e-3 * me[at.LARGEST]) and _grew(lane, 1e30):
+            conclude(lane, Outcome.DIVERGED)
+            return
     conclude(lane, Outcome.UNDECIDED)
     limit = Limit.MAX_STEPS
     if me[at.T] < me[at.QUIET]:

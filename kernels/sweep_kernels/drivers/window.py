@@ -57,7 +57,7 @@ def locate(lane: Lane, s: float, point: int, slope: int, tangent: int) -> None:
 
 @compiled
 def sectioned(lane: Lane) -> bool:
-    """Whether returns are crossings of a section, and so the tangent counts only across the flow."""
+    """Whether returns are crossings of a section, so that the tangent counts across the flow."""
     return lane.me[at.FORCING] == 0 and not lane.me[at.POINTWISE]
 
 
@@ -169,7 +169,7 @@ def _rough(lane: Lane) -> bool:
         change = vec[at.Y, i] - vec[at.Y0, i]
         stride = max(stride, abs(change) * vec[at.WEIGHT, i])
         turn = max(turn, abs(change - vec[at.Y0, i] + vec[at.C2, i]) * vec[at.WEIGHT, i])
-    return turn > 0.25 * stride or lane.me[at.FAILURES] > 5
+    return turn > 0.25 * stride or lane.me[at.FAILURES] > 7
 
 
 @compiled

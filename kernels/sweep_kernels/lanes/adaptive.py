@@ -33,10 +33,10 @@ class Burst:
         before = code.temporary(self.n)
         for i in code.each(self.n):
             before[i] = self.z[i]
-        me[at.BROKEN] = 0.0
+        me[at.BROKEN], h = 0.0, me[at.H]
         for _ in code.loop(count):
             self._step()
-        still = (me[at.T] - t <= 1e-14 * t) & me[at.HALT].equals(0.0)
+        still = (me[at.T] - t <= 1e-14 * t) & me[at.HALT].equals(0.0) & (me[at.H] < 1e3 * h)
         for j in range(self.n):
             still = still & ~(abs(self.z[j] - before[j]) > 1e-13 * abs(before[j]))
         me[at.STALLED] = where(still, me[at.STALLED] + 1.0, 0.0)
@@ -109,7 +109,13 @@ class Burst:
         """What each coordinate's error is relative to."""
         z, new = self.z, self.new
         plain = [i for i in range(self.n) if not self._relative(i)]
-        sizes = {i: larger(abs(z[i]), abs(new[i]), self.vec(at.SIZE)[i]) for i in plain}
+        sizes = {i: larger(abs(z[i]), abs(new[i])) for i in plain}
+        for i in plain:
+            floor = self.vec(at.SIZE)[i]
+            if self.watch.lenient[i]:
+                floor = smaller(0.05 * self.vec(at.PEAK)[i], 5e4 * sizes[i])
+            sizes[i] = larger(sizes[i], floor)
+        plain = [i for i in plain if not self.watch.lenient[i]]
         if plain:
             # A state that leaves zero, or whose rate jumps, can have no small relative error.
             borrowed = 1e-3 * larger(0.0, *sizes.values())
@@ -144,11 +150,13 @@ class Burst:
 
         for i, size in enumerate(sizes):
             tolerance = rtol * size
-            if not self.equations.logarithmic[i]:
+            if self.equations.noisy(i):
                 noise = h * self.noise[i]
                 if isinstance(scheme, Rosenbrock):
                     noise = noise / (1.0 + h * abs(scheme.jacobian[i * n + i]))
-                tolerance = tolerance + me[at.ATOL] + larger(1e-280, noise)
+                tolerance = tolerance + larger(1e-280, noise)
+            if not self.equations.logarithmic[i]:
+                tolerance = tolerance + me[at.ATOL]
             note(i, 1.0 / tolerance)
         broken = total[0].differs(total[0])
         # Tangents get a loose tolerance, which keeps steps from damping an instability away.

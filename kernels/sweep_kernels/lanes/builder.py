@@ -143,7 +143,10 @@ class Rows:
         self.code.emit(f"store {self.code.lift(value)}, ptr {self.address(index)}, align 32")
 
     def put(self, index: Index | int, value: Lanes | float, mask: Lanes) -> None:
-        self[index] = where(mask, value, self[index])
+        # Volatile, or LLVM would make this a masked store, which takes 40 cycles on AMD's cores.
+        load = "load volatile" if self.base == "%block" else "load"
+        old = self.code.value(f"{load} {self.code.vector()}, ptr {self.address(index)}, align 32")
+        self[index] = where(mask, value, old)
 
 
 class Builder:

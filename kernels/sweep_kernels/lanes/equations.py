@@ -1,7 +1,7 @@
 """The model's right-hand side and its derivatives, in the steppers' coordinates."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 from sweep_kernels import layout as at
@@ -22,7 +22,7 @@ class Equations:
         form = variant.form
         self.code, self.variant, self.n, self.states = code, variant, form.n, form.states
         self.size = self.n * (1 + variant.tangents)
-        self.logarithmic = form.logarithmic(variant.method)
+        self.logarithmic = variant.logarithmic
         self.angles = form.angles
         self.ambient = {c: variant.constants + k for k, c in enumerate(form.constants.values())}
         pairs = zip(form.rates, form.per_capita, self.logarithmic, strict=True)
@@ -75,9 +75,7 @@ class Equations:
             else y[i]
             for i, log in enumerate(self.logarithmic)
         ]
-        # Settling only has to come near an equilibrium, which Newton's method then polishes.
-        exp = partial(maths.bounded_exp, terms=7 if self.variant.role == "settle" else 10)
-        return self.routine([y], x, exp=exp, min=smaller, max=larger)
+        return self.routine([y], x, exp=maths.bounded_exp, min=smaller, max=larger)
 
     @cached_property
     def _tangent_slopes(self) -> list[Expr]:
@@ -134,10 +132,16 @@ class Equations:
         return self.routine([self.states, self._symbols("v"), step, [time]], changes)
 
     def noise(self, t: Lanes, target: Rows) -> None:
-        """The rounding error of each plain state's rate, at the state last given to `rates`."""
+        """The rounding error of the rates, at the state last given to `rates`.
+
+        In a logarithm it only matters over the long steps of the implicit scheme.
+        """
         sizes = enumerate(magnitudes(self.slopes))
-        errors = {i: 2e-15 * size for i, size in sizes if not self.logarithmic[i]}
+        errors = {i: 2e-15 * size for i, size in sizes if self.noisy(i)}
         self.routine([self.states], errors)(t, self.x, target)
+
+    def noisy(self, i: int) -> bool:
+        return self.variant.implicit or not self.logarithmic[i]
 
     def value(self, expression: Expr, t: Lanes) -> Lanes:
         """An expression of the time and the constants."""

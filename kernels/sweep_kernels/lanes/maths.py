@@ -14,7 +14,8 @@ from sweep_kernels.lanes.builder import Lanes, larger, smaller, where
 
 _PI = Fraction("3.14159265358979323846264338327950288419716939937510582")
 _LN2 = Fraction("0.69314718055994530941723212145817656807550013436025525")
-_ROUNDER = 1.5 * 2.0**52  # adding it rounds to an integer, which lands in the lowest bits
+# Adding it rounds to an integer, which lands in the lowest bits, with an exponent's bias.
+_ROUNDER = 1.5 * 2.0**52 + 1023
 
 
 def _pieces(value: Fraction, bits: int, number: int) -> list[float]:
@@ -34,7 +35,8 @@ def _economised(series: list[Fraction], low: float, high: float, terms: int) -> 
     chebyshev = [[Fraction(1)], [shift, slope]]
     while len(chebyshev) < len(series):
         older, last = chebyshev[-2:]
-        columns = zip([*last, 0], [0, *last], [*older, 0, 0], strict=True)
+        zero = Fraction(0)
+        columns = zip([*last, zero], [zero, *last], [*older, zero, zero], strict=True)
         chebyshev.append([2 * (shift * p + slope * q) - r for p, q, r in columns])
     while len(series) > terms:
         top = chebyshev[len(series) - 1]
@@ -43,9 +45,9 @@ def _economised(series: list[Fraction], low: float, high: float, terms: int) -> 
 
 
 @cache
-def _exp_terms(terms: int) -> list[float]:  # (exp(r) - 1 - r) / r^2
+def _exp_terms() -> list[float]:  # (exp(r) - 1 - r) / r^2
     series = [Fraction(1, math.factorial(k + 2)) for k in range(16)]
-    return _economised(series, -0.3467, 0.3467, terms)
+    return _economised(series, -0.3467, 0.3467, 10)
 
 
 @cache
@@ -70,23 +72,23 @@ def _polynomial(x: Lanes, square: Lanes, coefficients: Sequence[float]) -> Lanes
     return halves[1] * x + halves[0]
 
 
-def _reduced_exp(x: Lanes, terms: int = 10) -> tuple[Lanes, Lanes]:
+def _reduced_exp(x: Lanes) -> tuple[Lanes, Lanes]:
     """`_ROUNDER` + k and p, such that exp(x) = 2^k (1 + p)."""
     rounded = x * float(1 / _LN2) + _ROUNDER
     k = rounded - _ROUNDER
     for piece in _pieces(_LN2, 32, 2):
         x = x - k * piece
     square = x * x
-    return rounded, _polynomial(x, square, _exp_terms(terms)) * square + x
+    return rounded, _polynomial(x, square, _exp_terms()) * square + x
 
 
 def _two_to(rounded: Lanes) -> Lanes:
-    return ((rounded.cast() + 1023) << 52).cast()
+    return (rounded.cast() << 52).cast()
 
 
-def bounded_exp(x: Lanes, terms: int = 10) -> Lanes:
-    """exp(x) for x in [-708, 709]. Seven terms give 12 digits."""
-    rounded, p = _reduced_exp(x, terms)
+def bounded_exp(x: Lanes) -> Lanes:
+    """exp(x) for x in [-708, 709]."""
+    rounded, p = _reduced_exp(x)
     scale = _two_to(rounded)
     return scale * p + scale
 
@@ -139,7 +141,7 @@ def _wave(x: Lanes, name: str) -> Lanes:
         r = r - k * piece
     z = r * r
     value = r * z * _polynomial(z, z * z, _sin_terms()) + r
-    signed = (value.cast() ^ (rounded.cast() << 63)).cast()
+    signed = (value.cast() ^ ((rounded.cast() + 1) << 63)).cast()
     return _libm_where(abs(x) > 1e8, signed, name, x)
 
 

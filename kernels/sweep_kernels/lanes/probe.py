@@ -52,7 +52,8 @@ class Probe:
         )
         slopes = self.equations.routine([form.states], entries)
         for i in code.each(n):
-            self.root[i] = self.first[i] = self.x[i]
+            vanished = abs(self.x[i]) < 1e-200 * self.scale[i]
+            self.root[i] = self.first[i] = where(vanished, 0.0, self.x[i])
         active[0] = where(wanted, 1.0, 0.0)
         for iteration in code.loop(_ITERATIONS):
             count = iteration.lanes()

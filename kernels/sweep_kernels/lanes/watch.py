@@ -16,6 +16,11 @@ class Watch:
         self.role = equations.variant.role
         self.adaptive = equations.variant.method == "auto"
         self.y = self.vec(at.Y)
+        #: The states whose errors are relative to their peak, on condition that none rebounds.
+        self.lenient = [
+            self.adaptive and self.role == "settle" and g is not None
+            for g in equations.variant.form.per_capita
+        ]
 
     def begin(self) -> None:
         """Bring the tangent back to unit size."""
@@ -65,6 +70,10 @@ class Watch:
         """Track extremes."""
         for i, logarithmic in enumerate(self.equations.logarithmic):
             y = self.y[i]
+            if self.lenient[i]:
+                self.vec(at.DIP)[i] = smaller(self.vec(at.DIP)[i], abs(y))
+                self._track(at.PEAK, i, abs(y))
+                continue
             if self.adaptive and not logarithmic:
                 remembered = where(self.vec(at.POPULATION)[i] > 0.0, 0.0, MEMORY * abs(y))
                 self._track(at.SIZE, i, remembered)
@@ -86,8 +95,12 @@ class Watch:
                 if not equations.logarithmic[i]:
                     self.y[i] = off_zero(self.y[i])
         equations.to_states(me[at.T], self.y, x)
-        for i in self.code.each(self.n):
-            me[at.LARGEST] = larger(me[at.LARGEST], abs(x[i]))
+        for i in filter(self.lenient.__getitem__, range(self.n)):
+            size, dip, peak = abs(x[i]), self.vec(at.DIP)[i], self.vec(at.PEAK)[i]
+            me.put(at.REBOUND, 1.0, (dip < at.SHALLOW * peak) & (size > 10.0 * dip))
+            self.vec(at.DIP).put(i, size, size >= peak)
+        for j in self.code.each(self.n):
+            me[at.LARGEST] = larger(me[at.LARGEST], abs(x[j]))
         if self.role in ("settle", "explore"):
             scale = self.vec(at.SCALE)
             equations.to_states(me[at.T], self.vec(at.PEAK), scale)

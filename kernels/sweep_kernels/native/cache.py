@@ -5,7 +5,6 @@ racing processes and damaged files cost at most a second compilation.
 """
 
 import hashlib
-import logging
 import os
 import re
 import stat
@@ -19,7 +18,6 @@ import platformdirs
 
 from sweep_kernels.native import llvm
 
-log = logging.getLogger("sweep.compile")
 _IMPORT = re.compile(r"from sweep_kernels\.?([\w.]*) import ([\w, ]*)")
 
 
@@ -32,7 +30,10 @@ def _sources(modules: tuple[str, ...]) -> bytes:
         if path not in texts and path.is_file():
             texts[path] = path.read_text("utf-8")
             for module, names in _IMPORT.findall(texts[path]):
-                waiting += [module, *(f"{module}.{name}".lstrip(".") for name in names.split(", "))]
+                waiting += [
+                    module,
+                    *(f"{module}.{name}".lstrip(".") for name in re.findall(r"\w+", names)),
+                ]
     return hashlib.sha256("".join(texts[path] for path in sorted(texts)).encode()).digest()
 
 
@@ -75,7 +76,7 @@ def _write(folder: Path, name: str, code: bytes) -> None:
 
 
 def library(
-    modules: tuple[str, ...], key: str, build: Callable[[], bytes], message: str
+    modules: tuple[str, ...], key: str, build: Callable[[], bytes], announce: Callable[[], None]
 ) -> llvm.Library:
     """Load what `build` makes with these modules, calling it only if need be."""
     digest = hashlib.sha256(_sources(modules) + (llvm.identity() + key).encode())
@@ -84,12 +85,12 @@ def library(
         if code := _read(folder, name):
             return llvm.Library(code)
         if _writable(folder):
-            log.info(message)
+            announce()
             with _turn(folder / f"{name}.lock"):
                 if not (code := _read(folder, name)):
                     _write(folder, name, code := build())
             return llvm.Library(code)
-    log.info(message)
+    announce()
     return llvm.Library(build())
 
 

@@ -76,14 +76,17 @@ class Library:
     """Object code in memory. Its addresses are valid while this object lives."""
 
     def __init__(self, code: bytes) -> None:
+        self._addresses: dict[str, int] = {}
         with LOCK:
             self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
             self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
             self._engine.finalize_object()
 
     def address(self, name: str) -> int:
-        with LOCK:
-            return self._engine.get_global_value_address(name)
+        if name not in self._addresses:
+            with LOCK:
+                self._addresses[name] = self._engine.get_global_value_address(name)
+        return self._addresses[name]
 
     def integer(self, name: str) -> int:
         return ctypes.c_int64.from_address(self.address(name)).value

@@ -1,0 +1,71 @@
+"""Compiled code is reused, and nothing on disk can make it wrong."""
+
+import platform
+import re
+
+import numpy as np
+import pytest
+
+from kernels.compiling import grid_of, integrate, model
+from sweep_kernels import engine
+from sweep_kernels.native import cache, llvm
+
+MODULES = ("lanes.kernel",)
+
+
+def load(builds):
+    def build():
+        builds.append(1)
+        return llvm.object_code("@answer = constant i64 42")
+
+    return cache.library(MODULES, "answer", build, lambda: None).integer("answer")
+
+
+def test_an_entry_is_built_once_and_again_if_damaged(tmp_path, monkeypatch):
+    monkeypatch.setenv("SWEEP_CACHE_DIR", str(tmp_path))
+    builds = []
+    assert (load(builds), load(builds), len(builds)) == (42, 42, 1)
+    [entry] = tmp_path.glob("*.o")
+    entry.write_bytes(entry.read_bytes()[:-9])
+    assert (load(builds), load(builds), len(builds)) == (42, 42, 2)
+
+
+def test_an_unusable_folder_falls_back_to_a_private_one(tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("SWEEP_CACHE_DIR", str(tmp_path / "file" / "cache"))
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    builds = []
+    assert (load(builds), load(builds), len(builds)) == (42, 42, 1)
+    [folder] = tmp_path.glob("odesweep-*")
+    folder.chmod(0o777)  # others could have put code there
+    assert (load(builds), len(builds)) == (42, 2)
+
+
+def test_the_key_covers_every_module_that_the_code_comes_from(monkeypatch):
+    read = []
+    original = cache.Path.read_text
+    monkeypatch.setattr(cache.Path, "read_text", lambda p, *a: read.append(p) or original(p, *a))
+    cache._sources.__wrapped__(MODULES)
+    wanted = {"maths", "linear", "schemes", "adaptive", "fixed", "tableaus", "layout", "calculus"}
+    assert wanted <= {path.stem for path in read}
+
+
+def test_values_ranges_and_names_never_recompile(monkeypatch):
+    integrate(model({"x": 1}, {"r": 1}, x="r - x^3"), [1.0], method="euler", dt=0.5)
+    monkeypatch.setattr(llvm, "object_code", None)
+    renamed = model({"u": 0}, {"k": 5}, u="k - u^3")
+    paths = integrate(renamed, [0.25], {"k": [1, 2], "u": [0, 1]}, method="euler", dt=0.25)
+    np.testing.assert_array_equal(paths.ravel(), [0.25, 1, 0.5, 1.25])
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="reads x86 instructions")
+@pytest.mark.parametrize("register", ["ymm", "zmm"])
+def test_steps_use_whole_vectors(register, monkeypatch):
+    cpu = ("haswell", "+avx,+avx2,+fma") if register == "ymm" else ("skylake-avx512", "+avx512f")
+    llvm.processor()
+    monkeypatch.setattr(llvm, "processor", lambda: cpu)
+    grid = grid_of(model({"x": 1}, {"n": 2}, x="exp(-x) - tanh(x)*x^n"), method="rk4", dt=0.1)
+    text = engine.assembly(grid.system, grid.settings)
+    packed = re.findall(r"v(?:fn?m\w+|mul|add|div)pd\s.*%([xyz]mm)", text)
+    assert packed.count(register) > 0.95 * len(packed) > 100
+    assert "call" not in text
