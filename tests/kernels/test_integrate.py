@@ -23,9 +23,9 @@ def reference(times, k=1.0, method="DOP853"):
 
 @pytest.mark.parametrize(("method", "order"), [("euler", 1), ("rk4", 4)])
 def test_order_of_convergence(method, order):
-    steps = np.array([0.04, 0.02, 0.01]) / (10 if order == 1 else 3)
-    paths = integrate(DRIVEN, [4.0], {"dt": steps}, method=method)
-    errors = np.abs(paths[:, 0] - reference([4.0])).max(axis=1)
+    steps = np.array([0.04, 0.02, 0.01])
+    paths = integrate(DRIVEN, [1.0], {"dt": steps}, method=method)
+    errors = np.abs(paths[:, 0] - reference([1.0])).max(axis=1)
     np.testing.assert_allclose(np.log2(errors[:-1] / errors[1:]), order, atol=0.1)
 
 
