@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from enum import IntEnum
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -107,7 +109,7 @@ class Follower:
                 t_max=settings.t_max or _PATIENCE * self._nodes.duration[pairs].max(),
                 max_steps=settings.max_steps or _CYCLE_STEPS * (1 if batch.dt is None else 10),
             )
-        verdicts = engine.classify(self._system, batch, settings)
+        verdicts = _interruptible(engine.classify, self._system, batch, settings)
         at = np.full((len(self._nodes.at), len(like)), np.nan)
         chosen = np.flatnonzero(verdicts["outcome"] == self._outcome)
         if len(chosen):
@@ -217,7 +219,8 @@ class Follower:
         if not self._system.discrete:
             times *= self._nodes.duration[node] / _SAMPLES
         batch = self._batch(parameters[:, None], start[:, None])
-        return engine.integrate(self._system, batch, self._grid.settings, times)[0].T[: len(start)]
+        paths = _interruptible(engine.integrate, self._system, batch, self._grid.settings, times)
+        return paths[0].T[: len(start)]
 
     def _mingle(self, parameters: np.ndarray, start: np.ndarray, node: int) -> bool:
         """Whether one chaotic orbit comes as close to the other as that does to itself."""
@@ -238,6 +241,13 @@ class Follower:
 
         # One visitor in ten is that far from an attractor that it shares.
         return min(strays(b_late, a_early, a_late), strays(a_late, b_early, b_late)) < 0.4
+
+
+def _interruptible(kernel: Callable[..., Any], *arguments: Any) -> Any:
+    from sweep._execute import pool
+
+    with pool(1) as (submit, stop):
+        return submit(partial(kernel, *arguments, stop=stop)).result()
 
 
 def _between(first: np.ndarray, last: np.ndarray, way: np.ndarray) -> np.ndarray:
