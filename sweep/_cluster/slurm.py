@@ -85,6 +85,10 @@ def _job_folder() -> Iterator[Path]:
 class _Job(SLURMJob):
     """A job that quotes its paths, and keeps sbatch's refusal for the driver to report."""
 
+    # A worker that is cancelled as its scheduler closes can hang, and it has nothing to save.
+    _script_template = SLURMJob._script_template.replace(
+        "%(worker_command)s", "trap 'kill -KILL $!' TERM\n%(worker_command)s &\nwait $!"
+    )
     refusal: str | None = None
 
     def __init__(

@@ -112,6 +112,12 @@ def test_an_interrupt_cancels_running_and_queued_jobs(slurm_jobs):
         run_squares(execute, Squares(seconds=0.2), range(100), interrupt)
     assert not slurm_jobs("--states=PENDING,RUNNING")
 
+    def workers():
+        commands = (p.info["cmdline"] or () for p in psutil.process_iter(["cmdline"]))
+        return [command for command in commands if os.getcwd() in " ".join(command)]
+
+    wait_until(lambda: not workers(), 20)
+
 
 def test_a_refused_job_is_reported(slurm_jobs):
     with (
