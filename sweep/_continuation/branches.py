@@ -103,6 +103,7 @@ class Survey:
         self.curve, self.atlas = Equilibria(field, self.metric), Atlas()
         self.findings = Findings(warnings=seeds.left_out(field, singular))
         self.queue: deque[np.ndarray] = deque()
+        self.tips: list[tuple[Path, Point]] = []
         self.seen: list[tuple[str, np.ndarray]] = []
         self._seeds = regular
 
@@ -138,7 +139,12 @@ class Survey:
         )
         self.queue.extend(equilibria.T[np.sort(np.unique(keys, axis=0, return_index=True)[1])])
         traced = 0
-        while self.queue:
+        while self.queue or self.tips:
+            if not self.queue:
+                path, point = self.tips.pop()
+                if self._is_new("branch point", point.z, 2e-4):
+                    self._switch(path, point)
+                continue
             z = self.queue.popleft()
             if not self.curve.inside(z) or self.atlas.covers(self.curve, z):
                 continue
@@ -162,7 +168,6 @@ class Survey:
         for z, reason in path.ends:
             self._warn("end", z, f"A branch ends at {self.field.describe(z)}: {reason}.")
         signs = np.array([point.signs for point in path.points])
-        # Pitchforks are best located from their straight branch, where a growth changes sign.
         for test in range(self.curve.BRANCH + 1):
             sure = np.flatnonzero(np.abs(signs[:, test]) == 1)
             for before, after in pairwise(sure):
@@ -208,6 +213,9 @@ class Survey:
         elif point.signs[curve.BRANCH]:
             if self._is_new("fold", z, 1e-7):
                 specials.append(examined(self.field, "fold", z))
+        elif test == curve.BRANCH:
+            # A pitchfork is located far better from its straight branch, so wait for that one.
+            self.tips.append((path, point))
         elif self._is_new("branch point", z, 1e-5):
             self._switch(path, point)
 

@@ -106,7 +106,7 @@ def crossing(curve: Curve, point: Point, beside: Point) -> tuple[Special, list[n
     unit, n = curve.metric.unit(point.z), curve.field.size
     relative = np.linalg.solve(bordered(curve, beside), np.vstack([point.slopes * unit, 0 * unit]))
     _, singular, rows = np.linalg.svd(relative)
-    kernel = rows[-max(2, int((singular < 1e-4).sum())) :]
+    kernel = rows[-max(2, int((singular < 1e-2).sum())) :]
     for radius in _RADII:
         exits = _on_sphere(curve, point.z, kernel, radius)
         shifts = np.array([(z[n] - point.z[n]) / unit[n] for z in exits])

@@ -81,9 +81,8 @@ def _stable_stretches(dataset: "xr.Dataset") -> str:
             own = np.flatnonzero(branch == branch[part.start])
             # A closed branch begins and ends amid one stretch.
             first, last = values[own[[0, -1]]]
-            closed = (
-                np.isclose(first, last, 1e-12, 0) and values[own].min() < first < values[own].max()
-            )
+            amid = values[own].min() < first < values[own].max()
+            closed = amid and abs(last - first) <= 1e-12 * abs(first)
             joins = closed and (part.start == own[0] or part.stop == own[-1] + 1)
             label = labels[part.start] or f"branch {branch[part.start]}"
             span = values[part].min(), values[part].max(), label

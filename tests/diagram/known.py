@@ -1,6 +1,12 @@
 """Models whose bifurcations are known in closed form or from the literature."""
 
+import os
 from math import exp, pi, sqrt
+
+import pytest
+
+#: Continuation runs in plain Python, so the whole list takes minutes. CI runs it.
+thorough = pytest.mark.skipif(not os.environ.get("SWEEP_TEST_ALL"), reason="set SWEEP_TEST_ALL=1")
 
 
 def case(equations, over, expected, parameters=None, start=1.0, **keys):
@@ -222,3 +228,20 @@ KNOWN = {
         {"x": "v", "v": "-x"}, ("dt", 1, 4), [("neimark_sacker", sqrt(8))], method="rk4"
     ),
 }
+
+_ALWAYS = (
+    "subcritical pitchfork with folds",
+    "immigration",
+    "close folds",
+    "tiny isola",
+    "hopf bubble",
+    "neutral saddle",
+    "centres",
+    "lorenz",
+    "conserved total",
+    "pendulum",
+    "stommel",
+    "logistic map",
+    "euler circle",
+)
+NAMES = [pytest.param(name, marks=() if name in _ALWAYS else thorough) for name in KNOWN]

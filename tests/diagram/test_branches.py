@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sweep
-from diagram.known import KNOWN, PREDATION, P, rotor
+from diagram.known import KNOWN, NAMES, PREDATION, P, rotor, thorough
 from sweep._diagram import report
 
 
@@ -24,7 +24,7 @@ def values(diagram):
     return diagram["bifurcation_parameters"].values[:, 0]
 
 
-@pytest.mark.parametrize("name", KNOWN)
+@pytest.mark.parametrize("name", NAMES)
 def test_finds_the_known_bifurcations_and_no_others(name):
     model, over, options, expected, branches = KNOWN[name]
     diagram = sweep.diagram(sweep.Model(**model), over, simulate=False, **options)
@@ -36,6 +36,7 @@ def test_finds_the_known_bifurcations_and_no_others(name):
     assert all("without bound" in warning for warning in json.loads(diagram.attrs["warnings"]))
 
 
+@thorough
 @settings(max_examples=5)
 @given(st.lists(st.integers(-9, 9), min_size=4, max_size=4))
 def test_units_change_nothing(powers):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import sweep
-from diagram.known import rotor
+from diagram.known import rotor, thorough
 
 
 def curves(study, over, **options):
@@ -44,6 +44,7 @@ def test_a_fold_curve_goes_through_its_cusp():
     assert (p.min(), p.max()) == pytest.approx((-2 / 27**0.5, 2 / 27**0.5))
 
 
+@thorough
 def test_a_hopf_curve_ends_where_it_meets_the_folds():
     """Past the Bogdanov-Takens point, the same condition holds for neutral saddles."""
     fold, hopf = plane({"x": "y", "y": "p + q*x + x^2 - x*y"})
@@ -53,6 +54,7 @@ def test_a_hopf_curve_ends_where_it_meets_the_folds():
     assert (hopf[2].min(), hopf[2].max()) == pytest.approx((-1, 0), abs=1e-8)
 
 
+@thorough
 def test_a_small_closed_curve_between_the_cuts():
     ((kind, p, q, sides),) = plane(rotor("1e-4 - (p - 0.3)^2 - (q - 0.2)^2", "(p - 0.3)"))
     assert kind == "hopf"
@@ -62,6 +64,7 @@ def test_a_small_closed_curve_between_the_cuts():
     assert (sides == np.where(p < 0.3, "supercritical", "subcritical")).all()
 
 
+@thorough
 def test_a_crossing_on_a_face_is_followed_all_the_way():
     model = sweep.Model(
         {"x": "x*(1 - x - y)", "y": "y*(x - p - q*y)"}, {"p": 1, "q": 1}, {"x": 1, "y": 1}
@@ -71,6 +74,7 @@ def test_a_crossing_on_a_face_is_followed_all_the_way():
     assert p == pytest.approx(1, abs=1e-9)
 
 
+@thorough
 def test_a_pitchfork_curve():
     ((kind, p, q, _),) = plane({"x": "(p - q^2)*x - x^3", "y": "x + q - y"})
     assert kind == "pitchfork"
@@ -78,6 +82,7 @@ def test_a_pitchfork_curve():
     assert np.ptp(q) == pytest.approx(2)
 
 
+@thorough
 def test_the_stability_triangle_of_a_map():
     """The multipliers solve m^2 = 3 p m + 2 q."""
     found = plane({"x": "3*p*x + 2*q*y - x^2", "y": "x"}, discrete=True)
@@ -93,6 +98,7 @@ def test_the_stability_triangle_of_a_map():
     assert np.array(sorted(spans)) == pytest.approx(np.array([[-2, 2], [2, 3]]), abs=1e-8)
 
 
+@thorough
 def test_the_step_of_a_scheme_as_a_parameter():
     model = sweep.Model({"x": "v", "v": "-x - c*v"}, {"c": 1}, {"x": 1, "v": 0})
     flip, circle = curves(model, {"c": "0.5:3", "dt": "0.1:4"}, method="euler")
