@@ -15,6 +15,7 @@ from sweep._plot.axes import fixed_values
 from sweep._plot.choices import check_states
 from sweep._plot.page import Page
 from sweep._result import check_format, open_result, study_of
+from sweep._result.variables import TRAJECTORY, VARIABLES
 from sweep._text import quoted
 
 _NEEDS = {"sweep": ("outcome", "attractor"), "trajectory": ("trajectory",)}
@@ -97,9 +98,8 @@ def draw(
 
 def _with_state(dataset: xr.Dataset) -> xr.Dataset:
     """Gives back the dimension that sel(state="x") took away."""
-    from sweep._result.variables import VARIABLES
-
     state = dataset["state"].item()
     dataset = dataset.drop_vars("state")
-    names = [n for n in dataset.data_vars if n in VARIABLES and "state" in VARIABLES[str(n)].dims]
+    known = VARIABLES | {"trajectory": TRAJECTORY}
+    names = [name for name in known if name in dataset and "state" in known[name].dims]
     return dataset.assign({n: dataset[n].expand_dims(state=[state], axis=-1) for n in names})

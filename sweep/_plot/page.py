@@ -63,8 +63,10 @@ class Page:
         return self.axes
 
     def legend(self, entries: Sequence[style.Entry]) -> None:
-        # The layout does not see a legend that belongs to a panel in three dimensions.
-        style.legend(self.axes, entries, outside=not self.single and self.axes[0].name == "3d")
+        # A panel's own legend would push its colour bar away, or in three dimensions be cut off.
+        first = self.axes[0]
+        crowded = first.name == "3d" or len(first.figure.axes) > len(self.axes)
+        style.legend(self.axes, entries, outside=crowded and not self.single)
 
     def note(self, text: str) -> None:
         """Says under the figure what it leaves out. `text` is already escaped."""

@@ -134,7 +134,8 @@ def _maps(
             entries.extend(basins.mark(dataset, layout, panels, layer, page))
 
     if len(names) == 1:
-        fill(layout.panels(page, (6.2, 4.2) if borders else (5.6, 4.0)), names[0])
+        wide = borders or variable not in (None, *layers.FLAGS)
+        fill(layout.panels(page, (6.4 if wide else 5.6, 4.0)), names[0])
     else:
         layout.say_what_is_left_out(page)
         cols = maps.columns_for(len(names))

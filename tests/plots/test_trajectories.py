@@ -101,3 +101,8 @@ def test_a_basin_map_traces_a_cycle():
     ).T
     np.testing.assert_allclose(np.hypot(x, y), 1, atol=1e-4)
     assert np.ptp(np.unwrap(np.arctan2(y, x))) >= 2 * np.pi
+
+
+def test_one_selected_state_is_drawn(paths):
+    (ax,) = sweep.plot(paths.sel(e=2.1, x=1, state="y")).axes
+    assert (ax.get_ylabel(), ax.lines[0].get_ydata()[0]) == ("y", 2)
