@@ -79,7 +79,10 @@ def settle_ticks(axes: Sequence[Axes]) -> None:
         ax.tick_params(which="both", labelsize=_PAPER["xtick.labelsize"])
         for ruler in (ax.xaxis, ax.yaxis):
             # Formulas double the time that a figure takes, so only a power of ten gets them.
-            formatter, largest = ruler.get_major_formatter(), max(abs(ruler.get_view_interval()))
+            formatter, largest = (
+                ruler.get_major_formatter(),
+                max(map(abs, ruler.get_view_interval())),
+            )
             if isinstance(formatter, ScalarFormatter) and not 1e-3 <= largest < 1e5:
                 formatter.set_useMathText(True)
 

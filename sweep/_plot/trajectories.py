@@ -160,8 +160,8 @@ def series(
         look["markersize"] = 3 if len(times) <= 300 else 1
     entries: list[style.Entry] = []
     looks = zip(cycle(axes), names, cycle(style.LINE_COLOURS), cycle(lines.DASHES), strict=False)
-    for ax, name, own, dash in looks:
-        dash = dash if shared and not lone else "-"
+    for ax, name, own, pattern in looks:
+        dash: Any = pattern if shared and not lone else "-"
         for path, colour in zip(states[name], [own] if lone else colours, strict=True):
             ax.plot(times, path, color=colour, linestyle=dash, **look)
         if shared:
