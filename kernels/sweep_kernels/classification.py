@@ -17,7 +17,7 @@ SETTLE_RTOL = 1e-6
 CONSERVING_RTOL = 1e-8  # logarithms keep a conserved total only to the tolerance
 EXPLORE_RTOL = 1e-7  # the loosest for which the tests on returns hold
 MAX_STEPS = {"auto": 2 * 10**6, "discrete": 2 * 10**6, "euler": 2 * 10**7, "rk4": 2 * 10**7}
-_BURSTS = {"auto": 12, "discrete": 16, "euler": 128, "rk4": 64}
+_BURSTS = {"auto": 16, "discrete": 16, "euler": 128, "rk4": 64}
 
 
 def _search(launch: Launch) -> Measurement:

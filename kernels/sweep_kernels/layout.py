@@ -9,7 +9,7 @@ from itertools import count
 
 FLOOR = 1e-290  # a state that is not zero stays this far from it, so it never lands on a face
 CEILING = 1e150  # beyond this a trajectory has diverged; squares still fit in a float
-SHALLOW = 1e-3  # of its peak: while settling, a proportional state is only accurate above this
+SHALLOW = 1e-2  # of its peak: while settling, a proportional state is only accurate above this
 SAMPLES = 4  # for each error-controlled step, when measuring
 
 # ---- Numbers of a lane ----
@@ -75,7 +75,7 @@ FAILURES = _row()
 RESTS = _row()
 CURSOR = _row()
 T_OLD = _row()
-T_OLDER = _row()
+SPACING = _row()  # of the samples before
 NUMBERS = _row()
 
 STOPPED, RETURNED, FAILED = 1, 2, 3

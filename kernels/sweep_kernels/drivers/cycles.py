@@ -161,7 +161,7 @@ def _seek(lane: Lane, distance: float) -> None:
     # The anchor lay `distance` from the cycle, and the state has come closer as the tangent has.
     shrunk = (
         me[at.GROWTH] < CONTRACTION
-        and distance * math.exp(me[at.GROWTH]) < _strict_closure(lane) / 30
+        and distance * math.exp(me[at.GROWTH]) < _strict_closure(lane) / 10
     )
     unchanged = distance < close and abs(me[at.GROWTH]) < 0.3 and me[at.RETURNS] > 1
     phase = SEEKING

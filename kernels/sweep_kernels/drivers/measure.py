@@ -37,33 +37,56 @@ def _start(lane: Lane) -> None:
     me = lane.me
     if not lane.options[at.TRANSIENT]:
         resume_on_attractor(lane)
-    me[at.T_ANCHOR] = me[at.T_OLD] = me[at.T_OLDER] = me[at.T]
-    me[at.STOP], me[at.CURSOR] = me[at.T] + lane.facts[at.DURATION], 0
+    me[at.T_ANCHOR] = me[at.T_OLD] = me[at.T]
+    me[at.STOP], me[at.SPACING] = me[at.T] + lane.facts[at.DURATION], 0
     lane.facts[at.SETTLING] = 0.0
 
 
 @compiled
-def _extremes(lane: Lane, out: View, j: int, t: float, x: float) -> None:
-    """Take in a sample, and the vertex of the parabola through the last three."""
-    old, older, t_old = out[at.OLD, j], out[at.OLDER, j], lane.me[at.T_OLD]
-    smooth, peaked = lane.facts[at.SMOOTH] != 0, older < old >= x
-    if smooth and (peaked or older > old <= x) and lane.me[at.CURSOR] >= 2:
-        before, after = t_old - lane.me[at.T_OLDER], t - t_old
-        rise, fall = (old - older) / before, (x - old) / after
-        bend = (fall - rise) / (before + after)
-        slope = rise + bend * before
-        vertex, shift = old - slope * slope / (4 * bend), -slope / (2 * bend)
-        # At a kink, or across orders of magnitude, a parabola overshoots.
-        if abs(vertex - old) <= 0.3 * max(abs(old - older), abs(x - old)) and vertex * old > 0:
-            old, t_old = vertex, t_old + shift
-    if lane.job[at.PEAK_TABLE] and ((peaked and lane.me[at.CURSOR] >= 2) or not smooth):
-        count = int(out[at.PEAK_COUNT, j])
+def _note(out: View, j: int, t: float, x: float) -> None:
+    out[at.MINIMUM, j] = min(out[at.MINIMUM, j], x)
+    if x > out[at.MAXIMUM, j]:
+        out[at.MAXIMUM, j], out[at.T_MAXIMUM, j] = x, t
+
+
+@compiled
+def _add_peak(lane: Lane, out: View, j: int, x: float) -> None:
+    if lane.job[at.PEAK_TABLE]:
         first = (lane.point * lane.job[at.REPORTED] + j) * at.PEAKS
-        view(lane.job[at.PEAK_TABLE], first, 1, 0)[count % at.PEAKS] = old if smooth else x
-        out[at.PEAK_COUNT, j] = count + 1
-    out[at.MINIMUM, j] = min(out[at.MINIMUM, j], min(old, x))
-    if max(old, x) > out[at.MAXIMUM, j]:
-        out[at.MAXIMUM, j], out[at.T_MAXIMUM, j] = (old, t_old) if old > x else (x, t)
+        view(lane.job[at.PEAK_TABLE], first, 1, 0)[int(out[at.PEAK_COUNT, j]) % at.PEAKS] = x
+        out[at.PEAK_COUNT, j] += 1
+
+
+@compiled
+def _vertex(older: float, old: float, x: float, before: float, after: float) -> tuple[float, float]:
+    """The extreme of the parabola through three samples, and its time from the middle one."""
+    rise, fall = (old - older) / before, (x - old) / after
+    bend = (fall - rise) / (before + after)
+    slope = rise + bend * before
+    vertex = old - slope * slope / (4 * bend)
+    # At a kink, or across orders of magnitude, a parabola overshoots.
+    if abs(vertex - old) <= 0.3 * max(abs(old - older), abs(x - old)) and vertex * old > 0:
+        return vertex, -slope / (2 * bend)
+    return old, 0.0
+
+
+@compiled
+def _extremes(lane: Lane, out: View, samples: View, j: int, count: int) -> None:
+    """Find the turning points of one quantity among the samples of the last step."""
+    me, old, older = lane.me, out[at.OLD, j], out[at.OLDER, j]
+    spacing = me[at.LAST_H] / count
+    for k in range(1, count + 1):
+        x = samples[k, j]
+        if not lane.facts[at.SMOOTH]:
+            _add_peak(lane, out, j, x)
+        elif older < old >= x or older > old <= x:
+            value, shift = _vertex(older, old, x, me[at.SPACING] if k == 1 else spacing, spacing)
+            _note(out, j, me[at.T_OLD] + (k - 1) * spacing + shift, value)
+            if older < old:
+                _add_peak(lane, out, j, value)
+        older, old = old, x
+    out[at.OLD, j], out[at.OLDER, j] = old, older
+    _note(out, j, me[at.T], old)
 
 
 @compiled
@@ -78,7 +101,7 @@ def _correlate(lane: Lane, out: View, samples: View, k: int, dt: float) -> None:
     for i in range(lane.n):
         j = (i + 1) % lane.n
         x, y = _plain(lane, out, i, samples[k, i]), _plain(lane, out, j, samples[k, j])
-        x0, y0 = _plain(lane, out, i, out[at.OLD, i]), _plain(lane, out, j, out[at.OLD, j])
+        x0, y0 = _plain(lane, out, i, samples[0, i]), _plain(lane, out, j, samples[0, j])
         out[at.SUM, i] += 0.5 * (x + x0) * dt
         out[at.SQUARES, i] += 0.5 * (x * x + x0 * x0) * dt
         out[at.PRODUCTS, i] += 0.5 * (x * y + x0 * y0) * dt
@@ -87,18 +110,18 @@ def _correlate(lane: Lane, out: View, samples: View, k: int, dt: float) -> None:
 
 
 @compiled
-def _settling(lane: Lane, out: View, samples: View, k: int, t: float) -> None:
+def _settling(lane: Lane, samples: View, k: int, t: float, dt: float) -> None:
+    """Note when a state comes close to the equilibrium, between sample k, at t, and the next."""
     for i in range(lane.n):
         final, angle = lane.vectors[at.FINAL, i], lane.vec[at.KIND, i] == at.ANGLE
         limit = SETTLED * (lane.vectors[at.MAGNITUDE, i] if final == 0 or angle else abs(final))
-        now, before = samples[k, i] - final, out[at.OLD, i] - final
+        now, before = samples[k + 1, i] - final, samples[k, i] - final
         if angle:
             now, before = 2 * math.sin(0.5 * now), 2 * math.sin(0.5 * before)
         if abs(before) > limit:
             share = min(1.0, abs((abs(before) - limit) / (before - now)))
             share = share if lane.facts[at.SMOOTH] and abs(now) <= limit else 1.0
-            entered = lane.me[at.T_OLD] + share * (t - lane.me[at.T_OLD])
-            lane.facts[at.SETTLING] = max(lane.facts[at.SETTLING], entered)
+            lane.facts[at.SETTLING] = max(lane.facts[at.SETTLING], t + share * dt)
 
 
 @compiled
@@ -110,7 +133,7 @@ def _take(lane: Lane, out: View, samples: View) -> None:
     # A fixed step may overshoot the end of a period, and counts only up to there.
     share = min(1.0, 1 - (me[at.T] - me[at.STOP]) / h)
     for j in range(columns):
-        if me[at.CURSOR] == 0:
+        if me[at.SPACING] == 0:
             for row in (at.MINIMUM, at.MAXIMUM, at.FIRST, at.OLD, at.OLDER):
                 out[row, j] = samples[0, j]
             out[at.T_MAXIMUM, j] = me[at.T_ANCHOR]
@@ -120,17 +143,13 @@ def _take(lane: Lane, out: View, samples: View) -> None:
             inner = 32 * (samples[1, j] + samples[3, j]) + 12 * samples[2, j]
             mean = (7 * (first + last) + inner) / 90
         out[at.AVERAGE, j] += (mean if lane.facts[at.SMOOTH] else last) * h * share
-    for k in range(1, count + 1):
-        t = me[at.T] - (count - k) * h / count
-        me[at.CURSOR] += 1
-        if lane.options[at.TRANSIENT]:
-            _settling(lane, out, samples, k, t)
-        elif lane.facts[at.PERIOD] > 0:
-            _correlate(lane, out, samples, k, h / count)
-        for j in range(columns):
-            _extremes(lane, out, j, t, samples[k, j])
-            out[at.OLDER, j], out[at.OLD, j] = out[at.OLD, j], samples[k, j]
-        me[at.T_OLDER], me[at.T_OLD] = me[at.T_OLD], t
+        _extremes(lane, out, samples, j, count)
+    if lane.options[at.TRANSIENT]:
+        for k in range(count):
+            _settling(lane, samples, k, me[at.T_OLD] + k * h / count, h / count)
+    elif lane.facts[at.PERIOD] > 0:
+        _correlate(lane, out, samples, count, h)
+    me[at.T_OLD], me[at.SPACING] = me[at.T], h / count
 
 
 @compiled

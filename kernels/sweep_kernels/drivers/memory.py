@@ -22,7 +22,7 @@ _WORD, _FLOAT = ir.IntType(64), ir.DoubleType()
 
 def compiled(function: F) -> F:
     """Such a function must neither allocate nor raise, as it runs without numba's runtime."""
-    options: Any = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    options: Any = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "no_rewrites": True}
     return cast(F, numba.njit(error_model="numpy", **options)(function))
 
 

@@ -110,12 +110,8 @@ class Burst:
         z, new = self.z, self.new
         plain = [i for i in range(self.n) if not self._relative(i)]
         sizes = {i: larger(abs(z[i]), abs(new[i])) for i in plain}
-        for i in plain:
-            floor = self.vec(at.SIZE)[i]
-            if self.watch.lenient[i]:
-                floor = smaller(0.05 * self.vec(at.PEAK)[i], 5e4 * sizes[i])
-            sizes[i] = larger(sizes[i], floor)
         plain = [i for i in plain if not self.watch.lenient[i]]
+        sizes |= {i: larger(sizes[i], self.vec(at.SIZE)[i]) for i in plain}
         if plain:
             # A state that leaves zero, or whose rate jumps, can have no small relative error.
             borrowed = 1e-3 * larger(0.0, *sizes.values())
@@ -149,6 +145,10 @@ class Burst:
                 response[0] = larger(response[0], abs(scheme.k[6][i] - scheme.k[5][i]) * inverse)
 
         for i, size in enumerate(sizes):
+            if self.watch.lenient[i]:  # still close enough to keep its sign
+                tolerance = smaller(rtol * larger(size, 0.1 * self.vec(at.PEAK)[i]), 0.05 * size)
+                note(i, 1.0 / (tolerance + 1e-280))
+                continue
             tolerance = rtol * size
             if self.equations.noisy(i):
                 noise = h * self.noise[i]
@@ -179,7 +179,7 @@ class Burst:
         power = self.code.lift(_ONE - sum(sign * (_ONE >> by) for by, sign in shifts), "i64")
         for by, sign in shifts:
             power = power + (bits >> by) if sign > 0 else power - (bits >> by)
-        following = h * smaller(larger(0.85 * power.cast(), 0.1), 5.0)
+        following = h * smaller(larger(0.9 * power.cast(), 0.1), 5.0)
         following = where(cut_short, larger(following, self.me[at.H]), following)
         if self.role != "paths":  # a turning angle must not skip the section
             for i in filter(self.equations.angles.__getitem__, range(self.n)):

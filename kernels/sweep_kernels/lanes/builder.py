@@ -140,13 +140,12 @@ class Rows:
         return self.code.value(f"load {self.code.vector()}, ptr {self.address(index)}, align 32")
 
     def __setitem__(self, index: Index | int, value: Lanes | float) -> None:
-        self.code.emit(f"store {self.code.lift(value)}, ptr {self.address(index)}, align 32")
+        # Unless it is volatile, LLVM makes a masked store of `put`, which is slow on AMD's cores.
+        store = "store volatile" if self.base == "%block" else "store"
+        self.code.emit(f"{store} {self.code.lift(value)}, ptr {self.address(index)}, align 32")
 
     def put(self, index: Index | int, value: Lanes | float, mask: Lanes) -> None:
-        # Volatile, or LLVM would make this a masked store, which takes 40 cycles on AMD's cores.
-        load = "load volatile" if self.base == "%block" else "load"
-        old = self.code.value(f"{load} {self.code.vector()}, ptr {self.address(index)}, align 32")
-        self[index] = where(mask, value, old)
+        self[index] = where(mask, value, self[index])
 
 
 class Builder:

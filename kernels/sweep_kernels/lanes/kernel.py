@@ -18,7 +18,7 @@ def lanes_for(variant: Variant, native: int) -> int:
     if work > 600:
         return max(native, 4)
     wide = variant.role in ("paths", "settle") and not variant.implicit and work < 200
-    return max(native, 4) * (4 if wide else 2)
+    return 4 * native if wide else max(2 * native, 8)
 
 
 def instructions(variant: Variant, width: int) -> str:

@@ -28,9 +28,11 @@ def identity() -> str:
 
 
 def native_width() -> int:
-    """How many floats one vector instruction takes."""
-    features = processor()[1].split(",")
-    return 8 if "+avx512f" in features else 4 if "+avx" in features else 2
+    """How many floats one arithmetic unit takes at once."""
+    name, features = processor()[0], processor()[1].split(",")
+    if "+avx512f" in features:
+        return 8
+    return 4 if "+avx" in features and name != "znver1" else 2  # that one works in halves
 
 
 def _machine() -> llvm.TargetMachine:
