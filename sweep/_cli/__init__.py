@@ -7,7 +7,7 @@ import signal
 import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib import import_module
 from typing import Any
 
@@ -42,7 +42,8 @@ def tell(message: str) -> None:
     """Write to standard error. The message may quote a user's file."""
     from sweep._text import printable
 
-    click.echo("\n".join(map(printable, message.split("\n"))), err=True)
+    with suppress(OSError):  # a closed pipe must not change how the command ends
+        click.echo("\n".join(map(printable, message.split("\n"))), err=True)
 
 
 class _Messages(logging.Handler):
@@ -116,8 +117,9 @@ class _Group(click.Group):
         except SystemExit as leaving:
             if leaving.code in (INTERRUPTED, TERMINATED):
                 # Everything is saved by now, and a normal exit would wait for the compiler.
-                sys.stdout.flush()
-                sys.stderr.flush()
+                with suppress(OSError):
+                    sys.stdout.flush()
+                    sys.stderr.flush()
                 os._exit(int(leaving.code))
             gc.freeze()
             raise
