@@ -56,6 +56,7 @@ def test_equal_competitors_that_start_equal_stay_on_the_diagonal():
     found = classify(rivals, {"a": [1, 2], "x": [0.1, 0.1000001]})
     assert found["stability"] == ["neutral", "neutral", "unstable", "node"]
     np.testing.assert_allclose(found["final"][2:], [[1 / 3, 1 / 3], [1, 0]])
+    assert classify(rivals, {"a": [1.2, 1.5, 3, 5]})["stability"] == ["unstable"] * 4
 
 
 def test_an_epidemic_stops_at_its_final_size_and_peaks_where_theory_says():

@@ -133,7 +133,8 @@ def _attracts_within(lane: Lane, near: View, far: View, zero: float) -> int:
         for i in range(n):
             gap = vec[vector, i] - vec[at.ROOT, i]
             basis[m, i] = gap / _unit(lane, i)
-        m = _extend(basis, m, n, 1e-12)
+        # The unstable modes have magnified the state's rounding errors on its way in.
+        m = _extend(basis, m, n, 1e-12 if vector == at.START else 1e-5)
     done = 0
     while done < m:
         m = _extend(basis, m, n, 1e-9 * _image(lane, near, basis, done, m))
