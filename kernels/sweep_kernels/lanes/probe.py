@@ -50,7 +50,6 @@ class Probe:
         evaluate = self.equations.routine(
             [form.states], form.rates, magnitudes(form.rates), entries
         )
-        slopes = self.equations.routine([form.states], entries)
         for i in code.each(n):
             vanished = abs(self.x[i]) < 1e-200 * self.scale[i]
             self.root[i] = self.first[i] = where(vanished, 0.0, self.x[i])
@@ -72,7 +71,7 @@ class Probe:
         me[at.FOUND] = where(found, 1.0, 0.0)
         with code.if_any(found):
             self._corner()
-            slopes(me[at.FAR], self.point, self.matrix.after(n * n))
+            evaluate(me[at.FAR], self.point, self.f, self.size, self.matrix.after(n * n))
 
     def _residual(self, count: Lanes) -> None:
         for i, angle in enumerate(self.form.angles):
