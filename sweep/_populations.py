@@ -130,9 +130,11 @@ class _Prober:
     def crossing_zero(self, states: Sequence[str]) -> list[str]:
         at_zero = self.each_changed(states, 0.0)
         unknown = [state for state, (rate, _) in at_zero.items() if np.isnan(rate).any()]
+        usual = self.at(unknown, self.values)
         for state, (near, _) in self.each_changed(unknown, 0.0, _NEAR_ZERO).items():
             rate, noise = at_zero[state]
-            gaps = np.isnan(rate)
+            # A rate that is finite at no state, as x*(1 - x/K) at K = 0, says nothing of its sign.
+            gaps = np.isnan(rate) & np.isfinite(usual[state][0])
             at_zero[state] = np.where(gaps, near, rate), np.where(gaps, _VANISHING, noise)
         if self.discrete:
             # A map can jump over zero, as 1 - a*x^2 does. Only where zero is absorbing, as in

@@ -52,6 +52,11 @@ def test_the_whole_sweep_counts():
     assert populations({"x": "a - x"}, {"x": [*range(5000), -1, 1]}) == ""
 
 
+@pytest.mark.parametrize("rate", ["x*(1 - x/a)", "x*log(a/x)", "x - x^2/a", "x*(1 - x/a) - x*y"])
+def test_a_range_may_start_where_the_rate_is_undefined(rate):
+    assert populations({"x": rate, "y": "y*(x - b - y)"}, {"a": [0, 1, 2]}) == "xy"
+
+
 def test_declarations_win():
     assert populations({"x": "a - sin(x)"}, angles=["x"]) == ""
     assert populations({"x": "a - x"}, populations=[]) == ""
