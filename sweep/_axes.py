@@ -12,13 +12,10 @@ import numpy as np
 from sweep import _ranges
 from sweep._errors import InputError
 from sweep._populations import PROBES, check_forcing, find_populations
-from sweep._ranges import parse_assignments
 from sweep._sobol import Sobol, random_bits
 from sweep._study import Study, intervals, lengths, role, step_axis
 from sweep_kernels.expr import evaluate
 from sweep_kernels.problem import Batch, Settings, System
-
-__all__ = ["RESERVED", "Grid", "parse_assignments"]
 
 #: The variables and dimensions of a result. An axis with such a name gets a trailing underscore.
 RESERVED = frozenset(

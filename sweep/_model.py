@@ -249,9 +249,12 @@ def _per_state(given: Any, where: str, states: Mapping[str, Any]) -> dict[str, F
             raise InputError(f"{key(where, name)}: {state} is given twice. Remove one.")
         found[state] = value
     if missing := [state for state in states if state not in found]:
+        constant = where == "initial" and not isinstance(states[missing[0]], str)
         raise InputError(
             f"{where}: there is no value for {listed(missing)}. "
             f"Give one for every state, as in {missing[0]} = 1."
+            + f" If {missing[0]} is no state, move it under [parameters]."
+            * constant
         )
     return {state: found[state] for state in states}
 

@@ -1,6 +1,8 @@
 """The values of one axis: a list, a range, or an interval (a range without `num`)."""
 
+import logging
 import math
+import re
 from collections.abc import Iterable, Mapping, Set
 from typing import Any
 
@@ -9,12 +11,15 @@ import numpy as np
 from sweep import _limits, _values
 from sweep._errors import InputError
 from sweep._text import printable, quoted
-from sweep_kernels.problem import METHODS
 
 #: A range is a dict with start, stop and perhaps num and log, as in a study file.
 Axis = dict[str, Any] | tuple[float, ...]
 
 _FORMS = "Write 2.1, 1,2,3, 1:4:500, 1e-3:1:50:log or the interval 1:4."
+_FLAGS = ("method", "record", "observe", "points", "output", "scheduler")  # whose values are text
+_PLAIN = r"[0-9]*\.?[0-9]+"
+_DASHED = re.compile(rf"(-?{_PLAIN}) *(?:[-–]|\.\.\.?|to) *({_PLAIN})")
+_CALL = re.compile(r"(?:\w+\.)?(?:linspace|logspace|geomspace|a?range|seq)\(.*")
 _SHORT = 16  # a longer array that is evenly spaced is stored as a range
 
 
@@ -24,19 +29,30 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
     for assignment in assignments:
         name, equals, text = (part.strip() for part in assignment.partition("="))
         if not (name and equals and text):
-            raise InputError(
-                f"{quoted(assignment)} is not NAME=VALUES. Write it like e=1:4:500, unspaced."
-            )
-        if name == "method" and text in METHODS:
-            raise InputError(f"method={text}: the method is a flag. Write --method {text}.")
+            hint = "Write it like e=1:4:500 or e=1,2,3, with no spaces."
+            if re.search(r"\.[a-zA-Z]{2,4}$", assignment):
+                hint = "The input comes first, an output after -o, and a table after --points."
+            raise InputError(f"{quoted(assignment)} is not NAME=VALUES. {hint}")
         if name in over:
             raise InputError(f"{printable(name)} is given twice. For several values, write 1,2,3.")
-        values = _from_text(text, printable(assignment[:60]))
+        where = printable(assignment[:60])
+        try:
+            values = _from_text(text, where)
+        except InputError:
+            if name not in _FLAGS:
+                raise
+            raise InputError(
+                f"{where}: {name} is a flag. Write --{name} {printable(text[:60])}"
+            ) from None
         over[name] = list(values) if isinstance(values, tuple) else values
     return over
 
 
 def _from_text(text: str, where: str) -> Axis | float:
+    if dashed := _DASHED.fullmatch(text.strip()):  # 1-4 would otherwise be the number -3
+        raise InputError(f"{where}: a range has colons. Write {dashed[1]}:{dashed[2]}.")
+    if _CALL.fullmatch(text.strip()):
+        raise InputError(f"{where}: a range is START:STOP:COUNT. {_FORMS}")
     if ":" not in text:
         if "," not in text:
             return _values.real(text, where)
@@ -54,7 +70,22 @@ def _from_text(text: str, where: str) -> Axis | float:
         if not given["num"].is_integer():
             raise InputError(f"{where}: a range is START:STOP:COUNT, with no step. {_FORMS}")
         given["num"] = int(given["num"])
-    return _range(given, where, f"{where}: ")
+    axis = _range(given, where, f"{where}: ")
+    if _looks_stepped(axis):
+        logging.getLogger("sweep").warning(
+            "%s: a range is START:STOP:COUNT, with no step, so this one has %s from %g to %g.",
+            where,
+            "only the first value" if axis["num"] == 1 else f"{axis['num']} values",
+            axis["start"],
+            axis["stop"],
+        )
+    return axis
+
+
+def _looks_stepped(axis: Mapping[str, Any]) -> bool:
+    """Whether a range makes more sense as MATLAB's START:STEP:STOP, like 0:0.1:1 or 1:0.5:5."""
+    start, step, stop = axis["start"], axis["stop"], axis.get("num", -math.inf)
+    return "log" not in axis and start < stop and (stop == 1 or 0 < step < start)
 
 
 def checked(given: Any, where: str) -> Axis | float:

@@ -88,7 +88,12 @@ def _variables(model: Model, given: Any, where: str) -> dict[str, Axis | float]:
             hint = suggestion(name, [*model.parameters, *model.equations, "dt"])
             if name in model.definitions:
                 hint = "It is a definition: vary a parameter in it, or move it to [parameters]."
-            elif name in (*SOLVER_KEYS, "samples", "seed", "observe"):
+            elif name in ("t", "time", "t_end", "tend", "tspan", "t_span"):
+                hint = (
+                    "A sweep runs until it has a verdict, or to t_max (--t-max). "
+                    "A trajectory runs from 0 to t_end (--t-end)."
+                )
+            elif name in (*SOLVER_KEYS, "samples", "seed", "num", "workers", "chunk_size"):
                 hint = f"Give it as --{name.replace('_', '-')}, or as a keyword of its own."
             raise InputError(f"{key(where, name)}: this is not a parameter, a state or dt. {hint}")
         if known in found:
@@ -229,7 +234,7 @@ def _check_steps(study: Study) -> None:
     if has_step and method == "auto":
         raise InputError(
             "dt: the method auto chooses its own steps. Set the method to rk4 or euler, "
-            "or remove dt" + " from the axes." * (steps is not None) + "." * (steps is None)
+            f"or remove dt{'' if steps is None else ' from the axes'}."
         )
 
 
@@ -241,7 +246,7 @@ def from_dict(data: Any, where: object = "") -> Study:
         if version > FORMAT_VERSION:
             raise InputError(
                 f"format_version: this study has format {version}, and this version of sweep "
-                f"reads up to {FORMAT_VERSION}. Upgrade with: pip install -U odesweep"
+                f"reads up to {FORMAT_VERSION}. Install a newer version."
             )
         _check_placing(keys)
         _values.table(keys, "", STUDY_KEYS)
@@ -256,10 +261,19 @@ def _check_placing(keys: Mapping[str, Any]) -> None:
     for name in SOLVER_KEYS:
         if name in keys:
             raise InputError(f"{name}: this key belongs under [solver]. Move it there.")
+    if "equations" not in keys:
+        for name, value in keys.items():
+            if name not in STUDY_KEYS and isinstance(value, str):
+                raise InputError(
+                    f"{key('', name)}: unknown key. If it is a state, put the line [equations] "
+                    "above it."
+                )
     equations, parameters = keys.get("equations"), keys.get("parameters")
     declared = [n for t in (equations, parameters) if isinstance(t, dict) for n in t]
     for table in ("equations", "definitions", "parameters", "initial", "sweep", "solver"):
         entries = keys[table] if isinstance(keys.get(table), dict) else {}
+        if table == "initial" and (strays := (entries.keys() - declared) & {*SOLVER_KEYS}):
+            raise InputError(f"initial.{min(strays)}: this key belongs under [solver]. Move it.")
         for name in (*_BEFORE, *MODEL_KEYS[:4]):
             if name not in entries:
                 continue
@@ -296,6 +310,8 @@ def as_study(study: Any) -> Study:
 
         return study_of(study)
     hint = "Use sweep.Model.from_function." if callable(study) else "Give one of those."
+    if isinstance(study, Mapping):
+        hint = "Make a model from its keys, with sweep.Model(**keys)."
     raise InputError(f"{quoted(study)} is not a Model, a Study, a path or a study's name. {hint}")
 
 

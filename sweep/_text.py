@@ -195,4 +195,4 @@ def suggestion(name: object, known: Iterable[str]) -> str:
     known = list(known)
     if close := nearest(name, known):
         return f"Did you mean {close!r}?"
-    return f"Choose from: {listed(known)}." if known else "There are none to choose from."
+    return f"Choose from: {listed(known, 24)}." if known else "There are none to choose from."

@@ -37,7 +37,10 @@ def is_number(value: Any) -> bool:
 
 def real(value: Any, where: str, names: Collection[str] = ()) -> float:
     """A finite number, which may be given as arithmetic such as "8/3" that uses no `names`."""
-    if isinstance(value, str):
+    hint = "Give one number."
+    if where.startswith(("parameters.", "initial.")):
+        hint = "Values to vary go under [sweep], or in `over`."
+    if isinstance(value, str) and ":" not in value:
         if used := mentions(value, names, where):
             raise InputError(
                 f"{where}: a parameter is a number, and this one depends on {used[0]}. "
@@ -50,8 +53,7 @@ def real(value: Any, where: str, names: Collection[str] = ()) -> float:
         except (OverflowError, ValueError):
             result = math.inf
     else:
-        several = isinstance(value, Iterable)
-        hint = "Values to vary go under [sweep], or in `over`." if several else "Write it as 1.5."
+        hint = hint if isinstance(value, Iterable) else "Write it as 1.5."
         raise InputError(f"{where}: {quoted(value)} is not a number. {hint}")
     if not math.isfinite(result):
         raise InputError(f"{where}: {quoted(value)} is not finite. Give a finite number.")

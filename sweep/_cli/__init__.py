@@ -29,6 +29,15 @@ COMMANDS = {
     "show": "Print a model as a study file to edit.",
 }
 
+_OTHER_FLAGS = {
+    "--t-end": "It ends a trajectory. A sweep runs until it has a verdict, or to --t-max.",
+    "--t-max": "It limits a sweep. A trajectory runs to --t-end.",
+    **dict.fromkeys(
+        ["--states", "--variable", "--title", "--condition", "--claims"],
+        "Save the result with -o RESULT.nc, and give this flag to `sweep plot RESULT.nc`.",
+    ),
+}
+
 BAD_INPUT = 2
 INTERRUPTED = 128 + signal.SIGINT
 TERMINATED = 128 + signal.SIGTERM
@@ -70,6 +79,16 @@ def _terminate(*_: object) -> None:
     raise Terminated
 
 
+def _with_hint(error: click.NoSuchOption) -> click.UsageError:
+    """An unknown flag is often another command's, or a parameter of the model."""
+    flag = error.option_name
+    hint = _OTHER_FLAGS.get(flag)
+    takes_values = error.ctx and any(p.name == "assignments" for p in error.ctx.command.params)
+    if not hint and takes_values and not error.possibilities and flag.lstrip("-").isidentifier():
+        hint = f"A parameter or an initial value is set as {flag.lstrip('-')}=VALUE."
+    return click.UsageError(f"No such option {flag!r}. {hint}", error.ctx) if hint else error
+
+
 class _Group(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
@@ -95,6 +114,8 @@ class _Group(click.Group):
         try:
             with _showing_messages():
                 return super().invoke(ctx)
+        except click.NoSuchOption as error:
+            raise _with_hint(error) from None
         except InputError as error:
             tell(f"Error: {error}")
             ctx.exit(BAD_INPUT)

@@ -36,7 +36,23 @@ class _Count(click.ParamType):
         self.fail(f"{value!r} is not a whole number.", param, ctx)
 
 
-COUNT = _Count()
+class _Number(click.ParamType):
+    """A number, which may be arithmetic such as 10*pi, as in NAME=VALUE."""
+
+    name = "number"
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> float:
+        from sweep._values import real
+
+        flag = param.opts[0] if param else "value"
+        if flag == "--dt" and any(mark in str(value) for mark in ":,"):
+            self.fail("it takes one step, such as 0.1. To vary it, write dt=0.1:1:10.", param, ctx)
+        return real(value, flag)
+
+
+COUNT, NUMBER = _Count(), _Number()
 
 
 def split_names(ctx: click.Context, param: click.Parameter, given: tuple[str, ...]) -> Any:
@@ -61,18 +77,18 @@ study_arguments = together(
 
 scheme_options = together(
     click.option("--method", metavar="NAME", help="auto (error-controlled), rk4 or euler."),
-    click.option("--dt", type=float, metavar="STEP", help="The step of rk4 or euler."),
+    click.option("--dt", type=NUMBER, metavar="STEP", help="The step of rk4 or euler."),
 )
 
 accuracy_options = together(
     click.option("--max-steps", type=COUNT, metavar="N", help="Most steps for one point."),
-    click.option("--rtol", type=float, metavar="TOL", help="Relative tolerance of auto."),
-    click.option("--atol", type=float, metavar="TOL", help="Absolute tolerance of auto."),
+    click.option("--rtol", type=NUMBER, metavar="TOL", help="Relative tolerance of auto."),
+    click.option("--atol", type=NUMBER, metavar="TOL", help="Absolute tolerance of auto."),
 )
 
 solver_options = together(
     scheme_options,
-    click.option("--t-max", type=float, metavar="T", help="Longest time to integrate a point."),
+    click.option("--t-max", type=NUMBER, metavar="T", help="Longest time to integrate a point."),
     accuracy_options,
 )
 

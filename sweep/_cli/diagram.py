@@ -49,8 +49,8 @@ def command(
       sweep diagram harvesting dt=0.1:5 a2=0.6 --json
     """
     from sweep import _plot
-    from sweep._axes import parse_assignments
     from sweep._diagram import diagram, report
+    from sweep._ranges import parse_assignments
     from sweep._result import save
 
     data, figure = None, None

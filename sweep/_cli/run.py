@@ -67,8 +67,8 @@ def command(
       sweep run mine.toml x=0:5 y=0:5 --samples 10000
     """
     from sweep import _estimate
-    from sweep._axes import parse_assignments
     from sweep._job import Job, checked_output
+    from sweep._ranges import parse_assignments
     from sweep._run import earlier
     from sweep._study import resolve
 

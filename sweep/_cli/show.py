@@ -21,7 +21,8 @@ def command(
       sweep show model.ode k=0:2:100 > model.toml
       sweep show lorenz --kernel
     """
-    from sweep._axes import Grid, parse_assignments
+    from sweep._axes import Grid
+    from sweep._ranges import parse_assignments
     from sweep._readers import bundled
     from sweep._readers.toml import to_toml
     from sweep._study import resolve

@@ -14,7 +14,7 @@ FIGURE_TIMES = 5001  # enough for a chaotic path to look smooth
 
 @click.command(epilog=common.VALUES_HELP)
 @common.study_arguments
-@click.option("--t-end", type=float, metavar="T", help="The last time, or steps of a map.")
+@click.option("--t-end", type=common.NUMBER, metavar="T", help="The last time, or steps of a map.")
 @click.option(
     "--num",
     type=common.COUNT,
@@ -50,8 +50,8 @@ def command(
       sweep trajectory cannibalism x=1,4 y=1,8 --t-end 30 -o paths.csv
     """
     from sweep import _plot, _store
-    from sweep._axes import parse_assignments
     from sweep._job import Job, checked_output
+    from sweep._ranges import parse_assignments
     from sweep._trajectory import USUAL_TIMES, plan_paths
 
     path = default_output(study, "-trajectory") if output is None else as_path(output)

@@ -48,6 +48,8 @@ def _locate(given: str | os.PathLike[str]) -> Path:
     # A bundled name means the same in every folder. ./NAME reaches a file of that name.
     if isinstance(given, str) and given in studies:
         return studies[given]
+    if "\n" in str(given) and not os.path.lexists(path):
+        raise InputError(f"{quoted(given)} is text, not a path. Save it as a file, and name that.")
     if not os.path.lexists(path) and not path.suffix and path.name == str(given):
         files = [path.name + suffix for suffix in _READERS if os.path.isfile(path.name + suffix)]
         close = files[0] if files else nearest(path.name, studies)

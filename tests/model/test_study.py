@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 from scipy.stats import qmc
 
 from sweep import InputError, Model, load
-from sweep._axes import Grid, parse_assignments
+from sweep._axes import Grid
+from sweep._ranges import parse_assignments
 from sweep._study import from_dict, resolve, to_dict
 from sweep_kernels.expr import evaluate
 
@@ -72,7 +73,12 @@ def grid(*assignments, study=MODEL, **keys):
         ({"solver": {"tmax": 1}}, "Did you mean 't_max'"),
         ({"observe": ["total"]}, "not a definition"),
         ({"points": "other.csv"}, "cannot name another file"),
-        ({"format_version": 2}, "Upgrade"),
+        ({"format_version": 2}, "newer version"),
+        ({"initial": {"x": 1, "method": "rk4"}}, r"initial.method: .* under \[solver\]"),
+        ({"equations": {"x": "-x", "m": 0.2}}, r"no value for m.* under \[parameters\]"),
+        ({"sweep": {"t": [0, 1]}}, "--t-end"),
+        ({"parameters": {"r": "1:4:50"}}, r"under \[sweep\]"),
+        ({"solver": {"t_max": [0, 10]}}, "Give one number"),
     ],
 )
 def test_bad_input(changes, message):
@@ -81,17 +87,37 @@ def test_bad_input(changes, message):
 
 
 @pytest.mark.parametrize(
-    "text",
-    ["r", "r=", "r=a", "r=nan", "r=1:inf:5", "r=0:1:0", "r=0:0.1:1.5", "r=1:2:3:4", "r=1,,2"],
+    ("text", "message"),
+    [
+        ("r", "not NAME=VALUES"),
+        ("r=", "not NAME=VALUES"),
+        ("map.nc", "after -o"),
+        ("r=a", "not a number"),
+        ("r=nan", "not finite"),
+        ("r=1:inf:5", "stop: 'inf' is not finite"),
+        ("r=0:1:0", "empty"),
+        ("r=0:0.1:1.5", "with no step"),
+        ("r=1:2:3:4", "not a range"),
+        ("r=1,,2", "value 2"),
+        ("r=0.5-4", "Write 0.5:4"),
+        ("r=1..4", "Write 1:4"),
+        ("r=np.linspace(1,4,50)", "START:STOP:COUNT"),
+        ("method=rk4", "--method rk4"),
+        ("record=outcome", "--record outcome"),
+    ],
 )
-def test_bad_assignments(text):
-    with pytest.raises(InputError, match="r"):
+def test_bad_assignments(text, message):
+    with pytest.raises(InputError, match=message):
         parse_assignments([text])
 
 
-def test_a_method_among_the_assignments_gets_its_flag():
-    with pytest.raises(InputError, match="--method rk4"):
-        parse_assignments(["method=rk4"])
+@pytest.mark.parametrize(
+    ("text", "warned"),
+    [("0:0.1:1", True), ("1:0.5:5", True), ("0:0.5:100", False), ("1:0.01:9:log", False)],
+)
+def test_a_range_that_seems_to_have_a_step_gets_a_warning(text, warned, caplog):
+    parse_assignments([f"r={text}"])
+    assert ("START:STOP:COUNT" in caplog.text) == warned
 
 
 def test_assignments():

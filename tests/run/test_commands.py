@@ -52,6 +52,12 @@ def test_a_dry_run_estimates_and_writes_nothing(cli):
         (f"run {SMALL} -o map.nc --record fnal", "Did you mean 'final'"),
         ("trajectory lorenz", "--t-end"),
         ("trajectory lorenz --t-end 1 -o paths.txt", "for a figure"),
+        ("trajectory lorenz --t-max 5", "runs to --t-end"),
+        ("trajectory lorenz --t-end five", "--t-end: 'five' is not a number"),
+        ("run lorenz --t-end 5", "--t-max"),
+        ("run lorenz --sigma=5", "sigma=VALUE"),
+        ("run lorenz --variable period", "sweep plot"),
+        ("run lorenz --method rk4 --dt 0.1:1:5", "write dt="),
         ("rn lorenz", "Did you mean 'run'"),
     ],
 )
@@ -63,7 +69,8 @@ def test_bad_input_changes_no_file(cli, command, message):
 
 
 def test_trajectory_writes_numbers_or_a_figure(cli):
-    cli("trajectory cannibalism x=1,4 --t-end 5 --num 11 -o paths.nc")
+    cli("trajectory cannibalism x=1,4 --t-end 10/2 --num 11 -o paths.nc")
+    assert open_result("paths.nc").t[-1] == 5
     assert open_result("paths.nc").trajectory.shape == (2, 11, 2)
     cli("trajectory paths.nc -o paths.svg")
     assert names() == ["paths.nc", "paths.svg"]
