@@ -4,6 +4,7 @@ Both directions keep their own stacks, since imported models hold very deep expr
 """
 
 import math
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -44,6 +45,8 @@ _INFIX = {
 _PREFIX = {"-": ("neg", _SIGN), "not": ("not", _NOT), "√": ("sqrt", _POWER)}
 _WORDS = ("and", "or", "if", "else")
 _CLOSING = {"(": ")", "[": "]"}
+_AT_A_TIME = re.compile(r"[(\[]\s*t\s*(?:[)\]]|(?P<shift>[-+−]))")  # of x(t) and x(t - 1)
+_INDEX = re.compile(r"\[\s*\w+\s*\]")
 
 Names = Collection[str] | Mapping[str, Expr]
 
@@ -174,6 +177,8 @@ class _Parser:
     def unknown(self, word: str, following: Token) -> str:
         if word in FUNCTIONS:
             return f"{word} is a function. Write {word}(x), or {word}(x)^2 for its square."
+        if word in ("pow", "power") and following.text == "(":
+            return f"unknown function {word!r}. Write x^y for a power."
         if self.factors(word):
             return f"unknown name {quoted(word)}. If it is a product, write: {self.corrected()}"
         if following.text == "(":
@@ -254,10 +259,20 @@ class _Parser:
             if strength == _COMPARE:
                 self.pending[-1].chain.append(op)
         else:
-            raise self.fault(
-                token, f"an operator is missing. To multiply, write: {self.corrected()}"
-            )
+            raise self.fault(token, self.juxtaposed(token))
         return True
+
+    def juxtaposed(self, token: Token) -> str:
+        """As a product, x(t) or y[0] would be a valid and quite different model."""
+        before = self.tokens[self.tokens.index(token) - 1]
+        timed = _AT_A_TIME.match(self.text, token.start)
+        if before.kind != "name" or not (timed or _INDEX.match(self.text, token.start)):
+            return f"an operator is missing. To multiply, write: {self.corrected()}"
+        delays = " Delays are not supported." if timed and timed["shift"] else ""
+        return (
+            f"a name takes no time or index: {printable(before.text[:60])} alone is its present "
+            f"value.{delays} If a product is meant, add *."
+        )
 
     def close(self, token: Token) -> None:
         self.reduce(_CHOICE)

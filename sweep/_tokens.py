@@ -40,8 +40,9 @@ _HINTS = {
     "?": "Write a choice as: a if condition else b.",
     "'": "A derivative needs a state of its own, such as v for x'.",
     ".": "Write functions and operators without a dot: exp(x), x*y.",
-    "{": "Use round brackets.",
-    "\\": "Write plain text, not LaTeX: a/b, beta.",
+    "{": "Use round brackets, and a/b for a fraction.",
+    # In a quoted string, the start of \alpha or \beta has become a control character.
+    **dict.fromkeys("\\\a\b", "Write plain text, not LaTeX: a/b, beta."),
     "#": "A comment goes after the closing quotation mark.",
 }
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from sweep import _limits
 from sweep._errors import InputError
+from sweep._readers.toml_faults import explained
 from sweep._text import printable, read_text, unfenced
 from sweep._tokens import MINUS_SIGNS, is_name
 
@@ -49,7 +50,7 @@ def loads(text: str, where: str) -> dict[str, Any]:
         except tomllib.TOMLDecodeError:
             return tomllib.loads(_PIECES.sub(_repaired, text))
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{where}: {_explained(str(error), text)}") from None
+        raise InputError(f"{where}: {explained(str(error), text)}") from None
     except RecursionError:
         raise InputError(
             f"{where}: lists or tables are nested past the limit. Flatten them."
@@ -74,34 +75,6 @@ def _repaired(match: re.Match[str]) -> str:
         return found
     sign, whole, fraction, exponent = number.groups("")
     return sign + (whole or "0") + (".0" if fraction == "." else fraction) + exponent
-
-
-def _explained(message: str, text: str) -> str:
-    lines = text.split("\n")
-    place = re.search(r" \(at (?:line (\d+), column (\d+)|end of document)\)$", message)
-    cause = printable(message[: place.start()] if place else message)[:200]
-    row = int(place[1]) if place and place[1] else len(text.rstrip().split("\n"))
-    line = lines[row - 1].strip()[:200]
-    column = int(place[2]) if place and place[2] else len(lines[row - 1]) + 1
-    name, equals, value = (part.strip() for part in line.partition("#")[0].partition("="))
-    rate = re.fullmatch(r"d(\w+) ?/ ?dt|(\w+)['′’]", name)
-    if "overwrite" in cause or "twice" in cause or "Duplicate" in cause:
-        cause = f"{name if 'Duplicate' not in cause else 'a key'} is defined twice"
-        fix = "Rename or remove one."
-    elif rate:
-        fix = f'Write the state alone, with its rate in quotes: {rate[1] or rate[2]} = "..."'
-    elif re.fullmatch(r"[-+]?\d+,\d+", value):
-        fix = f"Write decimals with a point: {name} = {value.replace(',', '.')}"
-    elif value.lower() in ("true", "false"):
-        fix = f"Write {name} = {value.lower()}"
-    elif re.fullmatch(r"[^\"'\[{“]+", value) and is_name(name):
-        fix = f'Put an expression or text in quotes: {name} = "{value}"'
-    elif not equals and not line.startswith("["):
-        fix = "Write NAME = VALUE, or start a comment with #."
-    else:
-        fix = "Check its quotation marks, brackets and commas."
-    message = f"line {row}, column {column}: {cause[:1].lower() + cause[1:]}. {fix}"
-    return f"{printable(message)}\n    {printable(line)}"
 
 
 def to_toml(study: Study) -> str:
