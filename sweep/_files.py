@@ -37,6 +37,17 @@ def check_writable(path: PathLike) -> None:
         raise write_error(given, error) from None
 
 
+def check_apart(output: object, points: object) -> None:
+    """Refuse an output that would replace the table which it is computed from."""
+    if isinstance(output, str | os.PathLike) and isinstance(points, str | os.PathLike):
+        with suppress(OSError):
+            if os.path.samefile(as_path(output), as_path(points, "points")):
+                raise InputError(
+                    f"{output}: it is also the table of points, which would be lost. "
+                    "Choose another output."
+                )
+
+
 def _fault(target: Path) -> str | None:
     if len(os.fsencode(target.name)) > _NAME_ROOM:
         return "the name is too long. Choose a shorter one."

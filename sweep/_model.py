@@ -29,7 +29,8 @@ MODEL_KEYS = (
     "initial",
     "equilibria",
 )
-_NO_ATTRACTOR = ("undecided", "undefined", "diverged", "pending")
+#: The labels of points that reach none.
+NO_ATTRACTOR = ("undecided", "undefined", "diverged", "pending")
 
 
 class Model:
@@ -262,7 +263,7 @@ def _per_state(given: Any, where: str, states: Mapping[str, Any]) -> dict[str, F
 def _labelled(given: Any, states: Mapping[str, Any]) -> dict[str, dict[str, Formula]]:
     entries = _values.table(given, "equilibria")
     refuse_over(len(entries), _limits.EQUILIBRIA, "named equilibria")
-    taken = set(_NO_ATTRACTOR)
+    taken = set(NO_ATTRACTOR)
     for label in entries:
         where, word = key("equilibria", label), re.sub(r"\s", "_", label)
         if not label.strip() or not word.isprintable() or len(label) > _limits.NAME_LENGTH:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sweep._files import PathLike
+from sweep._files import PathLike, check_apart
 from sweep._job import Job
 from sweep._model import Model
 from sweep._result import stored_attrs
@@ -74,6 +74,7 @@ def run(
     Raises:
         InputError: For bad input, before anything is compiled or written.
     """
+    check_apart(output, points)
     job = Job(
         workers=workers, chunk_size=chunk_size, progress=progress, scheduler=scheduler, slurm=slurm
     )

@@ -8,14 +8,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sweep._basins import interval
+from sweep._model import NO_ATTRACTOR
 from sweep._text import printable
 from sweep_kernels.codes import Limit, Outcome, Warnings
+from sweep_kernels.expr import names_in
 
 if TYPE_CHECKING:
     from sweep._study import Study
 
 _ROWS = 20  # attractors listed; rarer ones share a row
-_NO_ATTRACTOR = ("diverged", "undefined", "undecided", "pending")
 
 
 def _points(count: int) -> str:
@@ -60,8 +61,8 @@ class Summary:
         """A table, largest share first. Sampled shares get their confidence interval."""
         rows = [(printable(n), int(c)) for n, c in zip(self._names, self._counts, strict=True) if c]
         rows.sort(key=lambda row: -row[1])
-        others = [row for row in rows if row[0] in _NO_ATTRACTOR]
-        rows = [row for row in rows if row[0] not in _NO_ATTRACTOR]
+        others = [row for row in rows if row[0] in NO_ATTRACTOR]
+        rows = [row for row in rows if row[0] not in NO_ATTRACTOR]
         if len(rows) > _ROWS + 1:
             rows[_ROWS:] = [(f"({len(rows) - _ROWS:,} more)", sum(n for _, n in rows[_ROWS:]))]
         total, samples = int(self._counts.sum()), self._study.samples
@@ -97,7 +98,18 @@ class Summary:
                 "use --method auto.",
             ),
         ]
-        return [f"{_points(int(count))} {text}" for count, text in counted if count]
+        notes = [f"{_points(int(count))} {text}" for count, text in counted if count]
+        return notes + [
+            f"{name} is varied, but no equation or initial value uses it, so it changes nothing."
+            for name in self._unused()
+        ]
+
+    def _unused(self) -> list[str]:
+        study, parsed = self._study, self._study.model._parsed
+        varied = study.sweep | study.points
+        starts = [start for name, start in parsed.initial.items() if name not in varied]
+        used = names_in([*parsed.rates, *starts, *(parsed.names[name] for name in study.observe)])
+        return [name for name in varied if name in parsed.parameters and name not in used]
 
     def _advice(self, limit: Limit) -> str:
         def raised(key: str) -> str:

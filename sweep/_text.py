@@ -41,7 +41,7 @@ def read_bytes(path: str | os.PathLike[str]) -> bytes:
         with open(path, "rb") as file:
             data = file.read(_limits.FILE_BYTES + 1)
     except FileNotFoundError:
-        raise InputError(f"{path}: there is no such file.{_neighbour(path)}") from None
+        raise InputError(f"{path}: there is no such file.{neighbour(path)}") from None
     except InputError:
         raise
     except (OSError, ValueError) as error:
@@ -55,11 +55,12 @@ def read_bytes(path: str | os.PathLike[str]) -> bytes:
     return data
 
 
-def _neighbour(path: str | os.PathLike[str]) -> str:
+def neighbour(path: str | os.PathLike[str]) -> str:
+    """A sentence with the file that a missing one most likely misspells."""
     folder, name = os.path.split(path)
     try:
         close = nearest(name, os.listdir(folder or "."), cutoff=0.8)
-    except OSError:
+    except (OSError, ValueError):
         close = None
     return f" Did you mean {os.path.join(folder, close)!r}?" if close else " Check the path."
 

@@ -1,12 +1,13 @@
 """`sweep.trajectory`: the states over time, at every point."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from sweep._errors import InputError
-from sweep._files import PathLike
+from sweep._files import PathLike, check_apart
 from sweep._job import Job
 from sweep._model import Model
 from sweep._plan import Plan
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 
 USUAL_TIMES = 1001
 MOST_TIMES = 10**8
+_READ_AT_ONCE = 2**20  # paths
 
 
 def trajectory(
@@ -55,8 +57,9 @@ def trajectory(
 
     Returns:
         A dataset with the variable `trajectory` over the axes, `t` and `state`. It is NaN from
-        the time at which a path blows up or its equations give NaN.
+        the time at which a path blows up, its equations give NaN or its steps run out.
     """
+    check_apart(output, points)
     job = Job(
         workers=workers, chunk_size=chunk_size, progress=progress, scheduler=scheduler, slurm=slurm
     )
@@ -76,7 +79,34 @@ def trajectory(
         rtol=rtol,
         atol=atol,
     )
-    return job.dataset(plan, output)
+    dataset = job.dataset(plan, output)
+    if progress is not False:
+        report_failures(plan, dataset)
+    return dataset
+
+
+def report_failures(plan: Plan, dataset: "xr.Dataset") -> None:
+    """Say how many paths stop early, which shows in the result only as NaN."""
+    from sweep._result.layout import block_keys, block_shape
+
+    shape, states = plan.grid.shape, slice(len(plan.grid.system.states))
+    paths, failed = dataset["trajectory"].variable, 0
+    for key in block_keys(shape, block_shape(shape, _READ_AT_ONCE)):
+        whole_way = np.isfinite(paths[(*key, -1, states)].values).all(axis=-1)
+        failed += int(np.count_nonzero(~whole_way))
+    if not failed:
+        return
+    if plan.grid.system.discrete:
+        fix = "Check the values."
+    elif plan.grid.settings.method == "auto":
+        fix = "Check the values, or raise max_steps (--max-steps) if the steps ran out."
+    else:
+        fix = "Lower dt (--dt) or use --method auto."
+    logging.getLogger("sweep").warning(
+        "%s before t_end, as when a state blows up or the equations give NaN. %s",
+        "The path stops" if plan.size == 1 else f"{failed:,} of {plan.size:,} paths stop",
+        fix,
+    )
 
 
 def plan_paths(

@@ -7,7 +7,7 @@ import click
 
 from sweep._cli import cluster, common, tell
 from sweep._cli.outputs import default_output, figure_beside, save_figure
-from sweep._files import check_writable
+from sweep._files import check_apart, check_writable
 
 
 def _shard(ctx: click.Context, param: click.Parameter, text: str | None) -> Any:
@@ -74,6 +74,7 @@ def command(
 
     if shard and output is None:
         raise click.UsageError("--shard needs -o, the output that all the shards work towards.")
+    check_apart(output, settings["points"])
     job = Job(**common.take_work(settings))
     resolved = resolve(study, parse_assignments(assignments), keep_axes=True, **settings)
     plan = job.plan(resolved, earlier(study).get("record") if record is None else record)
@@ -98,6 +99,9 @@ def command(
     click.echo(job.summary.shares_text())
     for note in job.summary.notes():
         tell(note)
+    if not plan.grid.dims:
+        name = next(iter([*resolved.model.parameters, *resolved.model.equations]))
+        tell(f"Nothing is varied, so there is one point. For a map, add axes like {name}=1:4:100.")
     tell(f"Wrote {path}")
     if plot:
         save_figure(path, dataset)

@@ -7,7 +7,7 @@ import click
 from sweep._cli import cluster, common, tell
 from sweep._cli.outputs import default_output, save_figure
 from sweep._errors import InputError
-from sweep._files import as_path, check_writable
+from sweep._files import as_path, check_apart, check_writable
 
 FIGURE_TIMES = 5001  # enough for a chaotic path to look smooth
 
@@ -50,9 +50,9 @@ def command(
       sweep trajectory cannibalism x=1,4 y=1,8 --t-end 30 -o paths.csv
     """
     from sweep import _plot, _store
-    from sweep._job import Job, checked_output
+    from sweep._job import Job
     from sweep._ranges import parse_assignments
-    from sweep._trajectory import USUAL_TIMES, plan_paths
+    from sweep._trajectory import USUAL_TIMES, plan_paths, report_failures
 
     path = default_output(study, "-trajectory") if output is None else as_path(output)
     is_figure = path.suffix.lower() in _plot.FORMATS
@@ -61,14 +61,16 @@ def command(
             f"{path}: the name of an output must end in .nc, .zarr or .csv for the numbers, or in "
             ".png, .pdf or .svg for a figure."
         )
+    check_apart(output, settings["points"])
     job = Job(**common.take_work(settings))
     usual = FIGURE_TIMES if is_figure else USUAL_TIMES
     plan = plan_paths(job, study, parse_assignments(assignments), t_end, num, usual, **settings)
     if is_figure:
         check_writable(path)
-        _plot.save(job.dataset(plan, None), path)
-    else:
-        job.into_file(plan, checked_output(path))
-    tell(f"Wrote {path}")
-    if output is None:
-        save_figure(path)
+    with job.dataset(plan, None if is_figure else path) as dataset:
+        report_failures(plan, dataset)
+        if is_figure:
+            _plot.save(dataset, path)
+        tell(f"Wrote {path}")
+        if output is None:
+            save_figure(path, dataset)

@@ -10,7 +10,7 @@ from functools import partial
 from importlib.util import find_spec
 from typing import Any
 
-from sweep._errors import InputError
+from sweep._errors import InputError, missing_extra
 
 LEAST_THREADS = 16  # workers may still be on their way
 
@@ -98,7 +98,4 @@ def _active_client() -> Any:
 def _require(key: str, *modules: str) -> None:
     for module in modules:
         if find_spec(module) is None:
-            raise InputError(
-                f"{key}: this needs {module}, which is not installed. In the folder of sweep's "
-                'source, run: python -m pip install ".[cluster]"'
-            )
+            raise missing_extra(key, module, "cluster")

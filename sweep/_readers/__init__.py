@@ -25,6 +25,11 @@ def bundled() -> dict[str, Path]:
     return dict(sorted((path.stem, path) for path in folder.glob("*.toml")))
 
 
+def is_study(path: Path) -> bool:
+    """Whether the name alone shows that this is a study, and no result."""
+    return path.suffix.lower() in _READERS or (str(path) in bundled() and not path.is_file())
+
+
 def load(name_or_path: str | os.PathLike[str]) -> Study:
     """Read a study: a bundled name, a .toml, XPPAUT .ode or SBML file, or a saved result."""
     from sweep._study import from_dict

@@ -10,6 +10,7 @@ import numpy as np
 from sweep import _store
 from sweep._errors import InputError
 from sweep._files import PathLike, as_path, check_writable, replacing
+from sweep._readers import is_study
 from sweep._study import Study, from_dict, to_dict
 from sweep._version import __version__
 
@@ -85,6 +86,11 @@ def open_result(path: PathLike) -> "xr.Dataset":
         from sweep._result.unfinished import open_unfinished
 
         return open_unfinished(folder)
+    if is_study(file):
+        raise InputError(
+            f"{file}: this is a study, not a result. Run it first, with `sweep run`, and give the "
+            ".nc file that it writes."
+        )
     dataset = _store.reader(file).open_dataset(file)
     try:
         check_format(dataset.attrs, file)

@@ -11,7 +11,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from sweep._errors import InputError
+from sweep._errors import InputError, missing_extra
+from sweep._text import neighbour
 
 FORMATS = {".nc": "netcdf", ".zarr": "zarr", ".csv": "csv"}
 
@@ -27,16 +28,13 @@ def writer(path: Path) -> ModuleType:
             f"Try {path.stem or 'map'}.nc."
         )
     if suffix == ".zarr" and find_spec("zarr") is None:
-        raise InputError(
-            f"{path}: this needs zarr, which is not installed. In the folder of sweep's source, "
-            'run: python -m pip install ".[zarr]"'
-        )
+        raise missing_extra(path, "zarr", "zarr")
     return import_module(f"{__name__}.{FORMATS[suffix]}")
 
 
 def reader(path: Path) -> ModuleType:
-    if not path.exists():
-        raise InputError(f"{path}: there is no such result. Check the name and the folder.")
+    if not os.path.exists(path):
+        raise InputError(f"{path}: there is no such result.{neighbour(path)}")
     if path.suffix.lower() == ".csv":
         raise InputError(
             f"{path}: a CSV file holds neither the study nor the shape of its sweep. "

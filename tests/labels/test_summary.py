@@ -68,3 +68,9 @@ def test_each_warning_bit_is_counted():
     negative, step = result.notes()
     assert negative.startswith("1 point with the warning negative")
     assert step.startswith("3 points with the warning step_too_large")
+
+
+def test_an_axis_that_changes_nothing_is_named():
+    model = sweep.Model({"x": "a - x"}, {"a": 1, "b": 1, "dt": 1}, {"x": "b"})
+    (note,) = Summary(resolve(model, {name: [1, 2] for name in model.parameters}), ["x"]).notes()
+    assert note.startswith("dt is varied, but")

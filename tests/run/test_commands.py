@@ -76,6 +76,17 @@ def test_trajectory_writes_numbers_or_a_figure(cli):
     assert names() == ["paths.nc", "paths.svg"]
 
 
+@pytest.mark.parametrize("output", ["paths.nc", "paths.csv", "paths.zarr", "paths.svg"])
+def test_paths_that_stop_early_are_counted(cli, output):
+    command = f"trajectory cannibalism x=-9,1,2 --t-end 5 --num 11 -o {output}"
+    assert "1 of 3 paths stop before t_end" in cli(command).stderr
+    assert "stop" not in cli(command.replace("-9,1,", "")).stderr
+
+
+def test_a_run_without_axes_says_how_to_add_them(cli):
+    assert "Nothing is varied" in cli("run cannibalism e=2 a=0.5 --no-plot").stderr
+
+
 @pytest.mark.parametrize(
     ("command", "unwanted"),
     [

@@ -177,6 +177,22 @@ def test_files_that_are_no_results_are_named(plain):
             sweep.load(name)
     with pytest.raises(sweep.InputError, match="CSV file holds neither"):
         open_result("map.csv")
+    with pytest.raises(sweep.InputError, match=r"Did you mean 'map\.nc'"):
+        open_result("maps.nc")
+    for name in ("cannibalism", "mine.toml"):
+        with pytest.raises(sweep.InputError, match="a study, not a result"):
+            open_result(name)
+
+
+@pytest.mark.parametrize("name", ["run", "trajectory"])
+def test_the_table_of_points_is_never_replaced(cli, name):
+    Path("sites.csv").write_text("e\n2\n")
+    end = {"t_end": 1} if name == "trajectory" else {}
+    with pytest.raises(sweep.InputError, match="also the table of points"):
+        getattr(sweep, name)("cannibalism", points="sites.csv", output="./sites.csv", **end)
+    command = f"{name} cannibalism --points sites.csv -o sites.csv" + " --t-end 1" * bool(end)
+    assert "also the table of points" in cli(command, 2).stderr
+    assert Path("sites.csv").read_text() == "e\n2\n"
 
 
 def test_a_folder_of_other_files_is_never_replaced(over):

@@ -4,7 +4,7 @@ import codecs
 import re
 from typing import Any
 
-from sweep._errors import InputError
+from sweep._errors import missing_extra
 from sweep._readers.sbml.source import Source
 from sweep._readers.sbml.survey import survey
 from sweep._text import printable
@@ -25,10 +25,7 @@ def read_document(text: str, source: Source) -> Any:
     try:
         import libsbml
     except ImportError:
-        raise InputError(
-            printable(f"{source.file}: reading SBML needs libsbml. ")
-            + 'Install it with: python -m pip install "odesweep[sbml]"'
-        ) from None
+        raise missing_extra(printable(source.file), "libsbml", "sbml") from None
     # The text is decoded already, whatever it declares. Line numbers stay as they are.
     text = _DECLARATION.sub(lambda match: "\n" * match[0].count("\n"), text)
     text = f'<?xml version="1.0" encoding="UTF-8"?>{text}'
