@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
+import os
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from sweep._errors import InputError
-from sweep_kernels.codes import Outcome
+from sweep._files import PathLike
 from sweep_kernels.expr import names_in
 
 if TYPE_CHECKING:
@@ -16,7 +17,8 @@ if TYPE_CHECKING:
 
 _Z = 1.959963984540054  # the normal quantile of a two-sided 95% interval
 _POINTS = 2**21  # read at a time
-_NO_ATTRACTOR = {o.name.lower() for o in (Outcome.UNDEFINED, Outcome.UNDECIDED, Outcome.PENDING)}
+#: Labels that say nothing of where a start ends. To diverge is a fate like any attractor.
+NO_FATE = ("undefined", "undecided", "pending")
 
 
 def interval(share: Any, total: Any) -> tuple[Any, Any]:
@@ -64,19 +66,24 @@ def _count(labels: xr.DataArray, kept: list[str], codes: np.ndarray) -> np.ndarr
     return counts
 
 
-def shares(dataset: xr.Dataset) -> xr.Dataset:
+def shares(dataset: xr.Dataset | PathLike) -> xr.Dataset:
     """Each attractor's share of the starts, at every set of parameter values of a sweep.
 
+    `dataset` is the result of `sweep.run`, a selection from it, or the path of a saved one.
     The result has `count`, `share`, and the 95% confidence interval `lower` to `upper`, over the
     remaining axes and `attractor`. `multistable` says where starts meet different fates.
     """
     import xarray as xr
 
-    if not isinstance(dataset, xr.Dataset) or "flag_values" not in getattr(
-        dataset.get("attractor"), "attrs", {}
-    ):
+    from sweep._result import check_selection, open_result
+
+    if isinstance(dataset, str | os.PathLike):
+        with open_result(dataset) as opened:
+            return shares(opened).load()
+    if not isinstance(dataset, xr.Dataset) or "attractor" not in dataset.data_vars:
         raise InputError("Shares need the result of sweep.run, with its variable `attractor`.")
     labels = dataset["attractor"]
+    check_selection(labels, "dataset")
     over = start_dims(dataset)
     kept = [str(dim) for dim in labels.dims if dim not in over]
     counts = _count(labels, kept, np.atleast_1d(labels.attrs["flag_values"]))
@@ -87,7 +94,7 @@ def shares(dataset: xr.Dataset) -> xr.Dataset:
     with np.errstate(invalid="ignore", divide="ignore"):
         share = counts / total
         lower, upper = interval(share, total)
-    fates = (counts[..., ~np.isin(names, list(_NO_ATTRACTOR))] > 0).sum(axis=-1)
+    fates = (counts[..., ~np.isin(names, NO_FATE)] > 0).sum(axis=-1)
     # Samples of parameters meet different fates without any two attractors coexisting.
     comparable = not any(True in _roles(dataset)[dim] for dim in over)
     dims = (*kept, "attractor")

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from sweep import _plot
+from sweep._cli import tell
 from sweep._cli.common import split_names
 from sweep._files import unused_name
 
@@ -52,12 +53,11 @@ def command(result: str, assignments: tuple[str, ...], output: str | None, **cho
         _plot.check_path(output)
     from sweep._plot.selection import select
     from sweep._result import open_result
-    from sweep._text import printable
 
     with open_result(result) as dataset:
         path = output or unused_name(_beside(Path(result).expanduser()))
         _plot.save(select(dataset, assignments), path, **choices)
-    click.echo(f"Saved {printable(path)}")
+    tell(f"Wrote {path}")
 
 
 def _beside(result: Path) -> Path:

@@ -8,6 +8,7 @@ from sweep._errors import InputError
 from sweep._plot import style
 from sweep._plot.page import Page
 from sweep._text import quoted, suggestion
+from sweep._values import name_list
 
 MOST_STATES = 6  # drawn when none are named
 MOST_NAMED_STATES = 24
@@ -22,8 +23,8 @@ def state_names(dataset: xr.Dataset) -> list[str]:
 def check_states(dataset: xr.Dataset, states: str | Sequence[str] | None) -> list[str] | None:
     if states is None:
         return None
-    names = [states] if isinstance(states, str) else states
-    if not isinstance(names, Sequence) or not 0 < len(names) <= MOST_NAMED_STATES:
+    names = name_list(states, "states")
+    if not 0 < len(names) <= MOST_NAMED_STATES:
         raise InputError(f"states: give a list of 1 to {MOST_NAMED_STATES} names, such as ['x'].")
     known = state_names(dataset)
     for name in names:
@@ -31,7 +32,7 @@ def check_states(dataset: xr.Dataset, states: str | Sequence[str] | None) -> lis
             raise InputError(
                 f"states: this result has no {quoted(name)}. {suggestion(name, known)}"
             )
-    return list(dict.fromkeys(names))
+    return names
 
 
 def states_to_draw(

@@ -78,6 +78,11 @@ def read(dataset: xr.Dataset, condition: str | Sequence[str] | None, claims: boo
     return borders
 
 
+def need_grid(borders: list[Border], sides: Sequence[Axis]) -> None:
+    if borders and (not sides or any(side.role == "row" for side in sides)):
+        raise InputError("condition: it can be drawn over a grid only, not over samples or rows.")
+
+
 def _holds(root: Expr, values: Mapping[str, Any]) -> Any:
     return evaluate([root], values)[0] > 0
 

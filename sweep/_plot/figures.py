@@ -14,7 +14,7 @@ from sweep._plot import style
 from sweep._plot.axes import fixed_values
 from sweep._plot.choices import check_states
 from sweep._plot.page import Page
-from sweep._result import check_format, open_result, study_of
+from sweep._result import check_format, check_selection, open_result, study_of
 from sweep._result.variables import TRAJECTORY, VARIABLES
 from sweep._text import quoted
 
@@ -37,15 +37,7 @@ def kind_of(dataset: Any) -> str:
     for name in _NEEDS.get(kind, ()):
         if name not in dataset:
             raise InputError(f"{where}: a figure needs its variable {name!r}. Keep that in it.")
-        if kind == "sweep" and (
-            dataset[name].dtype.kind not in "iu" or "flag_meanings" not in dataset[name].attrs
-        ):
-            raise InputError(
-                f"{where}: {name!r} has lost its flags, as happens with where() or interp(). "
-                "Select points with sel() or isel()."
-            )
-        if not dataset[name].size:
-            raise InputError(f"{where}: it has no points. Select a range that holds some.")
+        check_selection(dataset[name], where)
     return kind
 
 

@@ -28,7 +28,8 @@ def draw(
         page.note(axis.thinning)
     flag = variable if variable in layers.FLAGS else None
     found = layers.categories(dataset, flag, {dim: axis.picks})
-    if flag or (variable is None and not {"final", "peaks", "minimum"} & set(dataset.data_vars)):
+    recorded = {"final", "peaks", "minimum"} & set(dataset.data_vars)
+    if flag or (variable is None and not (recorded and set(found.names) - set(style.FIXED))):
         ax = page.panels(size=(5.6, max(1.8, 0.8 + 0.2 * len(found.names))))[0, 0]
         band(ax, axis, found.rgba())
         ax.set_yticks([])

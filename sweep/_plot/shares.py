@@ -56,8 +56,7 @@ def _draw(found: xr.Dataset, page: Page, borders: list[Border], sampled: bool) -
     if not found.sizes["attractor"]:
         raise InputError("No point is finished yet, so there are no shares. Try again later.")
     layout = maps.arrange(found, dims, cells=2 * MOST_CELLS)
-    if borders and (not dims or any(side.role == "row" for side in layout.sides)):
-        raise InputError("condition: it can be drawn over a grid only, not over samples or rows.")
+    conditions.need_grid(borders, layout.sides)
     if found.sizes["attractor"] > MOST_ATTRACTORS and len(dims) < 2:
         rank = np.argsort(-found["count"].sum(dims).values, kind="stable")
         page.note(f"The {len(rank) - MOST_ATTRACTORS:,} rarest attractors are not shown.")
@@ -123,7 +122,7 @@ def _mixtures(
     names, colours = _labels(found)
     counts = gather(found["count"], layout.picks)
     several = gather(found["multistable"], layout.picks)
-    fate = ~np.isin(names, ["undecided", "undefined"])
+    fate = ~np.isin(names, _basins.NO_FATE)
     usual = np.where(counts.any(axis=-1), counts.argmax(axis=-1), len(names))
     names, colours = [*names, "pending"], [*colours, style.FIXED["pending"]]
     if ((counts[..., fate] > 0).sum(axis=-1) > 1)[~several].any():

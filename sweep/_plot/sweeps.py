@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 
 from sweep._errors import InputError
 from sweep._plot import basins, conditions, layers, lines, maps, scatter, shares, style
-from sweep._plot.axes import Axis, columns, row_names, swept_dims
+from sweep._plot.axes import columns, row_names, swept_dims
 from sweep._plot.choices import of_state, quantity, state_names, states_to_draw
 from sweep._plot.conditions import Border
 from sweep._plot.page import Page
@@ -14,6 +14,8 @@ from sweep._plot.places import values_at
 from sweep._plot.reading import Picks, gather
 from sweep._result.variables import VARIABLES
 from sweep._text import quoted, suggestion
+
+_MOVING = ("cycle", "quasiperiodic", "chaos", "heteroclinic")
 
 
 def draw(
@@ -34,14 +36,14 @@ def draw(
         return shares.of_sweep(dataset, page, borders)
     _check_variable(dataset, variable, dims)
     if cloud := scattered(dataset):
-        _need_grid(borders, [])
+        conditions.need_grid(borders, [])
         return _clouds(dataset, page, cloud, variable, states)
     if len(dims) > 1:
         return _maps(dataset, page, variable, states, borders)
     if not dims:
         dataset, dims = dataset.expand_dims("point"), ["point"]
     axis, entries = lines.draw(dataset, page, dims[0], variable, states)
-    _need_grid(borders, [axis])
+    conditions.need_grid(borders, [axis])
     for ax in page.axes:
         conditions.draw(ax, borders, [axis], values_at(dataset, {}))
     _tell_warnings(dataset, page, variable, {axis.dim: axis.picks})
@@ -83,11 +85,6 @@ def _check_variable(dataset: xr.Dataset, variable: str | None, dims: list[str]) 
         )
 
 
-def _need_grid(borders: list[Border], sides: list[Axis] | tuple[Axis, ...]) -> None:
-    if borders and (not sides or any(side.role == "row" for side in sides)):
-        raise InputError("condition: it can be drawn over a grid only, not over samples or rows.")
-
-
 def _layer(
     dataset: xr.Dataset, variable: str | None, state: str | None, picks: Picks
 ) -> layers.Layer:
@@ -118,7 +115,7 @@ def _maps(
     borders: list[Border],
 ) -> list[style.Entry]:
     layout = maps.arrange(dataset, swept_dims(dataset))
-    _need_grid(borders, layout.sides)
+    conditions.need_grid(borders, layout.sides)
     names = _states(dataset, page, variable, states, 1 if layout.across or page.single else 6)
     x, y = layout.sides
     entries: list[style.Entry] = []
@@ -177,6 +174,10 @@ def _clouds(
 
 def _tell_warnings(dataset: xr.Dataset, page: Page, variable: str | None, picks: Picks) -> None:
     """A figure travels without the summary, so it repeats the warnings."""
+    if variable == "final" and any(
+        layers.has_outcome(dataset, picks, word).any() for word in _MOVING
+    ):
+        page.note("Off an equilibrium, the final value is only where the run stopped.")
     if "warning" not in dataset or variable == "warning":
         return
     bits = gather(dataset["warning"], picks)

@@ -102,6 +102,9 @@ def _read(dataset: xr.Dataset, page: Page, study: Study, names: list[str]) -> Pa
     columns = np.array([state_names(dataset).index(name) for name in names])
     data = gather(dataset["trajectory"], {"state": columns, **picks, "t": moments})
     data = np.where(np.abs(data) < style.LARGEST, data, np.nan).reshape(len(names), len(cells), -1)
+    own = [name in study.model.equations for name in names]
+    if short := int(np.isnan(data[own, :, -1]).any(axis=0).sum()):
+        page.note(f"{short} path{'s stop' if short > 1 else ' stops'} before the last time.")
     indices = [{d: int(picks[d][i]) for d, i in zip(dims, cell, strict=True)} for cell in cells]
     values = [places.values_at(dataset, index) for index in indices]
     varied = {n: c for n, c in inputs(dataset).items() if len({v[n] for v in values}) > 1}

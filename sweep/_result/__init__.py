@@ -47,6 +47,18 @@ def check_format(attrs: Mapping[str, Any], where: object) -> None:
         )
 
 
+def check_selection(data: "xr.DataArray", where: object) -> None:
+    """Refuse a variable that xarray's operations have left empty, or without its flags."""
+    is_flag = data.dtype.kind in "iu" and "flag_meanings" in data.attrs
+    if data.name in ("outcome", "attractor") and not is_flag:
+        raise InputError(
+            f"{where}: {data.name!r} has lost its flags, as happens with where() or interp(). "
+            "Select points with sel() or isel()."
+        )
+    if not data.size:
+        raise InputError(f"{where}: it has no points. Select a range that holds some.")
+
+
 def study_from(attrs: Mapping[str, Any], where: object) -> Study:
     check_format(attrs, where)
     try:

@@ -52,7 +52,7 @@ def test_the_suffix_sets_the_format_and_the_file_is_reproducible(saved, name, st
 
 def test_the_default_name_never_overwrites(saved):
     (saved / "map.png").write_text("mine")
-    assert "map-2.png" in plot("map.nc").stdout
+    assert "map-2.png" in plot("map.nc").stderr
     assert (saved / "map.png").read_text() == "mine"
     assert (saved / "map-2.png").exists()
 
@@ -190,7 +190,7 @@ def test_reading_in_blocks_equals_indexing(data):
 def test_an_unfinished_run_is_drawn_with_its_pending_points(saved):
     arguments = ["e=1:4:8", "a=0.4:0.9:8", "--chunk-size", "8", "--shard", "1/2", "-o", "half.nc"]
     assert CliRunner().invoke(main, ["run", "cannibalism", *arguments]).exit_code == 0
-    assert plot("half.nc").stdout == "Saved half.png\n"
+    assert plot("half.nc").stderr == "Wrote half.png\n"
     seen = Seen(sweep.plot("half.nc"))
     found = {
         (e, a): seen.name(e, a) for e in np.linspace(1, 4, 8) for a in np.linspace(0.4, 0.9, 8)
@@ -198,3 +198,12 @@ def test_an_unfinished_run_is_drawn_with_its_pending_points(saved):
     done = {place: name for place, name in found.items() if name != "pending"}
     assert len(done) == 32
     assert done == {(e, a): "E4" if e * a < 259 / 150 else "E2" for e, a in done}
+
+
+def test_shares_take_a_path_and_refuse_a_spoilt_selection(saved):
+    result = cannibalism(PLANE)
+    assert sweep.shares("map.nc").identical(sweep.shares(result))
+    with pytest.raises(sweep.InputError, match="lost its flags"):
+        sweep.shares(result.where(result["e"] > 2))
+    with pytest.raises(sweep.InputError, match="no points"):
+        sweep.shares(result.sel(e=slice(8, 9)))

@@ -199,3 +199,15 @@ def test_the_claimed_bound_and_its_erratum_are_told_apart():
     assert {"e > m*(b + c1)/(a*r)", "e > 2.746\n(erratum)"} <= set(seen.legend)
     e = points_of(seen.figure.axes[0], lambda line: line.get_color() == "#b2182b")[:, 0]
     np.testing.assert_allclose(e, 2.746, atol=5e-4)
+
+
+def test_an_axis_without_any_verdict_has_no_empty_panels():
+    result = made("cannibalism", {"e": span(1, 4, 5)}, ["undecided"], lambda v: 0)
+    (ax,) = sweep.plot(result).axes
+    assert not len(ax.get_yticks())
+
+
+@pytest.mark.parametrize(("label", "noted"), [("x+y_cycle", True), ("x+y", False)])
+def test_the_final_value_on_a_cycle_is_said_to_be_arbitrary(label, noted):
+    result = made("cannibalism", {"e": [1, 2], "a": [1, 2]}, [label], lambda v: 0)
+    assert ("where the run stopped" in Seen(sweep.plot(result, "x")).text) == noted

@@ -106,3 +106,10 @@ def test_a_basin_map_traces_a_cycle():
 def test_one_selected_state_is_drawn(paths):
     (ax,) = sweep.plot(paths.sel(e=2.1, x=1, state="y")).axes
     assert (ax.get_ylabel(), ax.lines[0].get_ydata()[0]) == ("y", 2)
+
+
+def test_a_path_that_stops_early_is_noted(paths):
+    cut = paths.copy(deep=True)
+    cut["trajectory"][0, 0, 100:] = np.nan
+    assert "1 path stops before the last time." in Seen(sweep.plot(cut, "series")).text
+    assert "last time" not in Seen(sweep.plot(paths, "series", states="y, x")).text
