@@ -13,7 +13,7 @@ from sweep._equilibria.spectrum import TYPES
 from sweep._errors import InputError
 from sweep._model import Model
 from sweep._parser import number_text, parse
-from sweep._text import quoted, same_name, suggestion
+from sweep._text import nearest, quoted, same_name, suggestion
 from sweep_kernels.codes import Outcome, Stability
 from sweep_kernels.expr import Expr, number, symbol, uses_time
 
@@ -63,9 +63,13 @@ def _could_be_label(word: str, model: Model) -> bool:
     return any(
         stem in (*kinds, "extinct", "all")
         or re.fullmatch(r"\d+_of_\d+", stem)
-        or set(stem.removeprefix("all_but_").split("+")) <= set(model.equations)
+        or _in_order(stem.removeprefix("all_but_").split("+"), model)
         for stem in stems
     )
+
+
+def _in_order(names: list[str], model: Model) -> bool:
+    return names == [state for state in model.equations if state in names]
 
 
 def _words(key: str, given: Any, model: Model, where: str) -> Assertion:
@@ -77,7 +81,12 @@ def _words(key: str, given: Any, model: Model, where: str) -> Assertion:
     words = [text.removeprefix("not ").strip() if negated[0] else text for text in texts]
     for word in words:
         if word not in known and not (key == "attractor" and _could_be_label(word, model)):
-            hint = suggestion(word, known) if known else "Name it under [equilibria]."
+            hint = suggestion(word, known)
+            if key == "attractor" and ("+" in word or not nearest(word, known)):
+                hint = (
+                    "Give a label from [equilibria], or the survivors in the order of the "
+                    f"equations, such as {quoted('+'.join(list(model.equations)[:3]))}."
+                )
             raise InputError(f"{where}: there is no {key} {quoted(word)}. {hint}")
     accepted = [re.sub(r"\s", "_", word) if key == "attractor" else word for word in words]
     if key == "stability" and "stable" in words:
@@ -153,10 +162,10 @@ def _eigenvalues(key: str, given: Any, model: Model, where: str) -> Assertion:
         for k in range(len(pairs)):
             real, imag = parts[..., 2 * k], parts[..., 2 * k + 1]
             distance = np.abs(left - np.reshape(real + 1j * imag, (-1, 1)))
-            nearest = points, np.nan_to_num(distance, nan=np.inf).argmin(axis=1)
-            agrees &= _close(left[nearest].real, real, tolerance, size * (real == 0))
-            agrees &= _close(left[nearest].imag, imag, tolerance, size * (imag == 0))
-            left[nearest] = np.nan
+            closest = points, np.nan_to_num(distance, nan=np.inf).argmin(axis=1)
+            agrees &= _close(left[closest].real, real, tolerance, size * (real == 0))
+            agrees &= _close(left[closest].imag, imag, tolerance, size * (imag == 0))
+            left[closest] = np.nan
         return agrees
 
     texts = [

@@ -36,9 +36,8 @@ def _field(name: str, text: str) -> str:
 
 def _show(number: int, finding: "Finding") -> None:
     words, colour, _ = _VERDICTS[finding.verdict]
-    click.echo(
-        textwrap.fill(f"{number:2}. {printable(finding.text)}", 100, subsequent_indent=" " * 4)
-    )
+    heading = f"{number:2}. {printable(finding.text) or 'Untitled'}"
+    click.echo(textwrap.fill(heading, 100, subsequent_indent=" " * 4))
     click.echo(_field("claim", finding.claim))
     click.echo(_field("finding", finding.finding))
     click.echo(f"    {'verdict':12}" + click.style(words, fg=colour))

@@ -116,6 +116,8 @@ def test_a_formula_that_fails_in_one_run_is_found():
     [
         ({"atractor": "E2"}, "claims[1].atractor: unknown key. Did you mean 'attractor'?"),
         ({"attractor": "not E22"}, "there is no attractor 'E22'. Did you mean 'E2'?"),
+        ({"attractor": "not y+x"}, "in the order of the equations, such as 'x+y'"),
+        ({"attractor": "y+x_cycle"}, "in the order of the equations"),
         ({"outcome": "undecided"}, "there is no outcome"),
         ({"attractor": ["E2", "not E4"]}, "all or none"),
         ({"attractor": []}, "give a word"),
