@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from sweep._axes import Grid
 from sweep._basins import interval
 from sweep._model import NO_ATTRACTOR
-from sweep._text import printable
+from sweep._text import listed, printable
 from sweep_kernels.codes import Limit, Outcome, Warnings
 from sweep_kernels.expr import names_in
 
@@ -99,10 +100,26 @@ class Summary:
             ),
         ]
         notes = [f"{_points(int(count))} {text}" for count, text in counted if count]
+        if others := self._outside_extinct():
+            notes.append(
+                f"The label extinct says nothing of {listed(others)}: a state that can start or "
+                "turn negative is not taken for a population. To count it as one, list it under "
+                "`populations` in the study."
+            )
         return notes + [
             f"{name} is varied, but no equation or initial value uses it, so it changes nothing."
             for name in self._unused()
         ]
+
+    def _outside_extinct(self) -> list[str]:
+        """The states that may live on where the label says `extinct`, as under a fixed harvest."""
+        model = self._study.model
+        reached = (name for name, count in zip(self._names, self._counts, strict=True) if count)
+        labels = (name for name in reached if name not in model.equilibria)
+        if model.populations is not None or not any(n.startswith("extinct") for n in labels):
+            return []
+        populations = Grid(self._study).system.populations
+        return [s for s in model.equations if s not in populations and s not in model.angles]
 
     def _unused(self) -> list[str]:
         study, parsed = self._study, self._study.model._parsed

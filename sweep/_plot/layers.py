@@ -187,7 +187,8 @@ def _coloured(
         extra = " ".join(word for word in (stability, outcome) if word not in said)
         names.append(style.escape(label, 72, 24) + (f" ({style.escape(extra)})" if extra else ""))
         hue = hues.setdefault((label, outcome), style.colour(len(hues)))
-        colours.append(style.tint(hue, _STABILITY_TINTS.get(stability, 0.0)))
+        # A tint tells kinds apart. With only one, it would just make the curves faint.
+        colours.append(style.tint(hue, _STABILITY_TINTS.get(stability, 0.0) * (len(shown) > 1)))
     places = np.full(len(kinds), len(shown), dtype=np.int32)
     places[shown] = np.arange(len(shown))
     if rest := {kinds[i][0] for i in set(reached) - set(shown)}:

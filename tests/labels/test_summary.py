@@ -74,3 +74,11 @@ def test_an_axis_that_changes_nothing_is_named():
     model = sweep.Model({"x": "a - x"}, {"a": 1, "b": 1, "dt": 1}, {"x": "b"})
     (note,) = Summary(resolve(model, {name: [1, 2] for name in model.parameters}), ["x"]).notes()
     assert note.startswith("dt is varied, but")
+
+
+@pytest.mark.parametrize(("harvest", "noted"), [(0.1, True), (0, False)])
+def test_extinct_is_explained_where_it_leaves_a_state_out(harvest, noted):
+    rates = {"x": "x*(1 - x - y) - h", "y": "y*(x - 2)"}
+    result = Summary(resolve(sweep.Model(rates, {"h": harvest}, {"x": 1, "y": 1})), ["extinct"])
+    result.add(np.zeros(1, int), np.zeros(1, np.int8))
+    assert ("extinct says nothing of x:" in "".join(result.notes())) == noted

@@ -211,3 +211,10 @@ def test_an_axis_without_any_verdict_has_no_empty_panels():
 def test_the_final_value_on_a_cycle_is_said_to_be_arbitrary(label, noted):
     result = made("cannibalism", {"e": [1, 2], "a": [1, 2]}, [label], lambda v: 0)
     assert ("where the run stopped" in Seen(sweep.plot(result, "x")).text) == noted
+
+
+def test_a_lone_neutral_attractor_is_drawn_at_full_strength():
+    over = {"e": [1, 2], "a": [1, 2]}
+    result = made("cannibalism", over, ["E2"], lambda v: 0, fill=lambda v: {"stability": 3})
+    seen = Seen(sweep.plot(result))
+    assert (seen.legend, seen.colour(1, 1)) == (["E2 (neutral)"], style.PALETTE[0])
