@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 from sweep import _limits
 from sweep._errors import InputError
+from sweep._order import Circular, in_order
 from sweep._parser import mentions, number_text, parse
 from sweep._text import Declared
 from sweep._values import key
@@ -41,12 +41,10 @@ def _text(formula: Formula) -> str:
 
 def _in_order(needs: Mapping[str, Iterable[str]], where: str) -> list[str]:
     try:
-        return list(TopologicalSorter(needs).static_order())
-    except CycleError as error:
-        circle = error.args[1][::-1]
-        shown = circle if len(circle) <= 12 else [*circle[:10], "...", circle[-1]]
+        return in_order(needs)
+    except Circular as circle:
         raise InputError(
-            f"{key(where, circle[0])}: the definition is circular: {' -> '.join(shown)}. "
+            f"{key(where, circle.names[0])}: the definition is circular: {circle.chain}. "
             "Write one of them without the others."
         ) from None
 

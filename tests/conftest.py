@@ -14,5 +14,5 @@ def shared():
     """The folder of outside data beside the checkout."""
     folder = Path(__file__).resolve().parents[2] / "shared"
     if not (folder / "cases").is_dir():
-        pytest.skip("needs the outside data in ../shared")
+        pytest.skip("needs the reference cases, which are not part of the repository")
     return folder

@@ -2,32 +2,15 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
+from sweep._order import in_order
 from sweep._parser import to_text
 from sweep_kernels.expr import Expr, names_in, walk
 
 # A part gets a name once it has this many operations and is used twice, or in any case.
 _LARGE_IF_SHARED, _LARGE = 25, 400
-
-
-class Circular(Exception):
-    def __init__(self, names: list[str]) -> None:
-        shown = names if len(names) <= 12 else [*names[:10], "...", names[-1]]
-        super().__init__(f"the definition of `{names[0]}` is circular: {' -> '.join(shown)}.")
-        self.names = names
-
-
-def in_order(needs: Mapping[str, Iterable[str]]) -> list[str]:
-    """The keys of `needs`, each after those that it needs. Raises `Circular`."""
-    graph = {name: sorted(n for n in needed if n in needs) for name, needed in needs.items()}
-    try:
-        return list(TopologicalSorter(graph).static_order())
-    except CycleError as error:
-        raise Circular(error.args[1][::-1]) from None
 
 
 def free_name(wanted: str, taken: set[str]) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sweep._errors import InputError
-from sweep._text import nearest, quoted
+from sweep._text import quoted, suggestion
 from sweep._values import name_list
 from sweep_kernels.codes import Outcome, Stability, Warnings
 
@@ -81,8 +81,7 @@ def recorded(record: str | Iterable[str] | None) -> tuple[str, ...]:
     chosen = set(ALWAYS)
     for name in name_list("default" if record is None else record, "record"):
         if name not in (known := ["default", *VARIABLES]):
-            close = nearest(name, known)
-            hint = f"Did you mean {close!r}?" if close else f"Choose from: {', '.join(known)}."
+            hint = suggestion(name, known)
             raise InputError(f"record: there is no variable {quoted(name)}. {hint}")
         chosen.update(DEFAULT if name == "default" else [name])
     return tuple(name for name in VARIABLES if name in chosen)

@@ -3,7 +3,8 @@
 import warnings
 from collections.abc import Iterable, Mapping
 
-from sweep._readers.imported import Circular, Imported, free_name, in_order, is_finite
+from sweep._order import Circular, in_order
+from sweep._readers.imported import Imported, free_name, is_finite
 from sweep._readers.sbml.formulas import rate_of, rate_symbol
 from sweep._readers.sbml.network import Network, Quantity
 from sweep._text import listed

@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from sweep._errors import InputError
-from sweep._readers.imported import Circular, Imported, free_name
+from sweep._order import Circular
+from sweep._readers.imported import Imported, free_name
 from sweep._readers.xpp.formulas import Formulas
 from sweep._readers.xpp.lines import lines_of
 from sweep._readers.xpp.options import Options
