@@ -164,6 +164,14 @@ def walk(roots: Iterable[Expr]) -> list[Expr]:
     return order
 
 
+def depending_on(roots: Sequence[Expr], leaves: Sequence[Expr]) -> set[Expr]:
+    found = set(leaves)
+    for node in walk(roots):
+        if any(arg in found for arg in node.args):
+            found.add(node)
+    return found
+
+
 def names_in(roots: Iterable[Expr]) -> set[str]:
     return {node.name for node in walk(roots) if node.op == "symbol"}
 

@@ -11,6 +11,7 @@ from sweep_kernels.expr import (
     ZERO,
     Expr,
     apply,
+    depending_on,
     evaluate,
     number,
     substitute,
@@ -18,14 +19,7 @@ from sweep_kernels.expr import (
     walk,
 )
 from sweep_kernels.problem import System
-
-
-def depending_on(roots: Sequence[Expr], leaves: Sequence[Expr]) -> set[Expr]:
-    found = set(leaves)
-    for node in walk(roots):
-        if any(arg in found for arg in node.args):
-            found.add(node)
-    return found
+from sweep_kernels.regroup import regrouped
 
 
 def per_capita(rate: Expr, state: Expr) -> Expr | None:
@@ -90,7 +84,7 @@ class Form:
         self.states = [symbol(f"state {i}") for i in range(self.n)]
         self.angles = [name in system.angles for name in system.states]
         named = [symbol(name) for name in system.states]
-        roots = [*system.rates, *system.observed]
+        roots = regrouped([*system.rates, *system.observed], [*named, TIME])
         varying = depending_on(roots, [*named, TIME])
         used = [arg for node in walk(roots) if node in varying for arg in node.args]
         fixed = [x for x in (*used, *roots) if x not in varying and x.op != "number"]

@@ -64,7 +64,7 @@ def driver(name: str) -> int:
 def instructions(variant: Variant, width: int = 0) -> str:
     from sweep_kernels.lanes import kernel
 
-    return kernel.instructions(variant, width or kernel.lanes_for(variant, llvm.native_width()))
+    return kernel.instructions(variant, width)
 
 
 @lru_cache(maxsize=256)
@@ -93,7 +93,7 @@ def kernels(variant: Variant) -> list[llvm.Library]:
 @lru_cache(maxsize=256)
 def compile_ahead(variant: Variant) -> None:
     """Compile the model while other processes compile the drivers that most runs need."""
-    names = ["paths"] if variant.role == "paths" else ["settle", "explore"]
+    names = ["settle", "explore"]
     with ThreadPoolExecutor(len(names)) as pool:
         drivers = [pool.submit(driver, name) for name in names]
         kernels(variant)

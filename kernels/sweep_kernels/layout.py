@@ -22,7 +22,7 @@ H_MAX = _row()
 FORCING = _row()  # its period; 0 if there is none; minus the shortest if they are incommensurate
 QUIET = _row()  # from this time on the equations are autonomous or periodic
 FAR = _row()  # a time by which they have reached their limit
-GIVEN_NUMBERS = POINT = _row()  # the index in the batch, or -1 in an idle lane
+POINT = _row()  # the index in the batch, or -1 in an idle lane
 # Stepping.
 T = _row()
 H = _row()  # the next step to try; 0 asks for a guess
@@ -90,7 +90,7 @@ START = _field()
 BASE = _field()
 ORIGIN = _field()  # Y at the start
 BOTTOM = _field()  # the least Y that is turned into X
-GIVEN_VECTORS = X = _field()
+X = _field()
 SIZE = _field()  # errors are relative to this, or to the state if that is larger
 PEAK = _field()  # the largest Y, or |Y|, so far
 SCALE = _field()  # the same for |X|

@@ -14,12 +14,12 @@ from sweep_kernels.expr import (
     ZERO,
     Expr,
     apply,
+    depending_on,
     evaluate,
     substitute,
     symbol,
     walk,
 )
-from sweep_kernels.form import depending_on
 from sweep_kernels.problem import System
 
 _TURNS = {"sin": math.tau, "cos": math.tau, "tan": math.pi}

@@ -43,7 +43,7 @@ def integrate(study, times, over=None, **solver):
 
 def on_lanes(trace, rows, width=8):
     """Compile `trace(code)`, which works on the block's first rows, into a function of an array."""
-    code = Builder(width, rows)
+    code = Builder(width, min(llvm.vector_lanes(), 4), rows)
     with code.function("kernel", [], public=True):
         trace(code)
     library = llvm.Library(llvm.object_code(code.text()))

@@ -150,3 +150,13 @@ def test_neighbours_change_no_bit(order, count):
     assert len(set(everyone["outcome"])) > 1
     for name, values in some.items():
         np.testing.assert_array_equal(values, everyone[name][chosen], err_msg=name)
+
+
+def test_a_forced_map_is_measured_at_its_iterates():
+    forced = model({"x": 0}, discrete=True, x="0.5*x + cos(2*pi*t/5)")
+    found = classify(forced, record=["peaks"])
+    orbit = (np.exp(2j * np.pi * np.arange(5) / 5) / (np.exp(2j * np.pi / 5) - 0.5)).real
+    assert found["period"][0] == 5
+    extremes = found["minimum"][0, 0], found["maximum"][0, 0]
+    np.testing.assert_allclose(extremes, [orbit.min(), orbit.max()], rtol=1e-6)
+    np.testing.assert_allclose(np.sort(found["peaks"][0, 0, -5:]), np.sort(orbit), rtol=1e-6)

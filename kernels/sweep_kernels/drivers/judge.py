@@ -160,18 +160,18 @@ def _judge(lane: Lane) -> bool:
     first = job[at.JACOBIAN_ROW] * width + lane.position
     near = view(job[at.BLOCK], first, n * width, width)
     far = view(job[at.BLOCK], first + n * n * width, n * width, width)
-    gap = 0.0
-    for i in range(n):
-        x, root = vec[at.X, i], vec[at.ROOT, i]
-        rare = root == 0 and x != 0 and vec[at.PROPORTIONAL, i] != 0
-        if rare and _growth(lane, near[i, i], 0.0) > 0:
-            return False  # however rare, this species comes back
-        gap = max(gap, abs(x - root) / _unit(lane, i))
     modes = view(job[at.WORK], 3 * n * n + 3 * n, n, 1)
     zero = ZERO * _modes(lane, near, n, modes)
     if not zero >= 0:
         lane.me[at.SINGULAR] = 1
         return False
+    gap = 0.0
+    for i in range(n):
+        x, root = vec[at.X, i], vec[at.ROOT, i]
+        rare = root == 0 and x != 0 and vec[at.PROPORTIONAL, i] != 0
+        if rare and _growth(lane, near[i, i], 0.0) > zero:
+            return False  # however rare, this species comes back
+        gap = max(gap, abs(x - root) / _unit(lane, i))
     resting = _attracts(lane, n, modes, far, zero)
     stability = Stability.NODE
     if resting < 0:

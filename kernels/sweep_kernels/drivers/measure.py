@@ -159,9 +159,10 @@ def _visit(lane: Lane) -> bool:
     first = job[at.SAMPLE_ROW] * width + lane.position
     if me[at.T] > me[at.T_OLD]:
         _take(lane, out, view(job[at.BLOCK], first, job[at.REPORTED] * width, width))
-    if over(lane):
-        lane.facts[at.DURATION] = min(me[at.T], me[at.STOP]) - me[at.T_ANCHOR]
-    return over(lane)
+    if not over(lane):
+        return False
+    lane.facts[at.DURATION] = min(me[at.T], me[at.STOP]) - me[at.T_ANCHOR]
+    return True
 
 
 run = driver(_start, _visit)

@@ -28,7 +28,7 @@ def conclude(lane: Lane, outcome: Outcome) -> None:
     facts[at.OUTCOME], facts[at.STABILITY] = outcome.value, Stability.NONE.value
     facts[at.LIMIT] = Limit.NONE.value
     facts[at.PERIOD] = facts[at.LYAPUNOV] = facts[at.SPAN] = facts[at.LAP] = math.nan
-    facts[at.SMOOTH] = not lane.me[at.POINTWISE]
+    facts[at.SMOOTH] = not lane.me[at.POINTWISE] and lane.options[at.METHOD] != at.DISCRETE
     for i in range(lane.n):
         vectors[at.FINAL, i], vectors[at.MAGNITUDE, i] = lane.vec[at.X, i], lane.vec[at.SCALE, i]
         vectors[at.REAL, i] = vectors[at.IMAGINARY, i] = math.nan
@@ -54,7 +54,8 @@ def ended(lane: Lane) -> bool:
         outcome = Outcome.DIVERGED if _grew(lane, 1e12) else Outcome.UNDEFINED
     elif me[at.STALLED] >= 8:
         outcome = Outcome.UNDEFINED if me[at.BROKEN] else Outcome.UNDECIDED
-        if me[at.FASTEST] > 1e100 and _grew(lane, 2.0):
+        # Far out, a term can overflow before the state does, and give NaN with a zero factor.
+        if _grew(lane, 2.0 if me[at.FASTEST] > 1e100 else 1e30):
             outcome = Outcome.DIVERGED
     elif me[at.FOUND]:
         call(lane.job[at.JUDGE], lane.job[at.JOB], lane.position)

@@ -1,7 +1,9 @@
 """Python arithmetic on `Lanes` writes LLVM instructions, each acting on many trajectories.
 
-The vectors are explicit, so no model can fall off the vectorised path, and LLVM maps them onto
-whatever the processor has. The only liberty taken with rounding is the fused multiply-add.
+The vectors are explicit, so no model can fall off the vectorised path. A block is several of the
+processor's vectors wide, and an instruction that holds `PART` is written once for each of them.
+The only liberty taken with rounding is the fused multiply-add, and that is chosen here, so every
+lane rounds alike.
 """
 
 from __future__ import annotations
@@ -9,10 +11,16 @@ from __future__ import annotations
 import struct
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import reduce
 from itertools import count
+from operator import itemgetter, or_
 from typing import Any
 
 UNROLLED = 12  # loops up to this length are written out, and their arrays live in registers
+PART = "#"
+# Each part runs this many instructions behind the one before. Then they seldom wait at the same
+# time, or need all their registers at once.
+_LAG = 24
 
 
 def _operator(instruction: str, result: str = "", swap: bool = False) -> Callable[..., Lanes]:
@@ -31,14 +39,35 @@ class Lanes:
 
     def __init__(self, code: Builder, name: str, kind: str) -> None:
         self.code, self.name, self.kind = code, name, kind
+        self.factors: tuple[Lanes, Lanes] | None = None  # of a product that a sum may take in
 
     def __str__(self) -> str:
         return f"{self.code.vector(self.kind)} {self.name}"
 
-    __add__ = __radd__ = _operator("fadd contract|add")
-    __mul__ = __rmul__ = _operator("fmul contract")
-    __sub__ = _operator("fsub contract|sub")
-    __rsub__ = _operator("fsub contract|sub", swap=True)
+    def __mul__(self, other: Lanes | float) -> Lanes:
+        other = self.code.lift(other)
+        product = self.code.value(f"fmul {self}, {other.name}")
+        product.factors = self, other
+        return product
+
+    def __add__(self, other: Lanes | float) -> Lanes:
+        other = self.code.lift(other, self.kind)
+        for term, rest in (other, self), (self, other):
+            if term.factors:
+                return term.factors[0].call("fmuladd", term.factors[1], rest)
+        return self._add(other)
+
+    def __sub__(self, other: Lanes | float) -> Lanes:
+        other = self.code.lift(other, self.kind)
+        if other.factors:
+            return (-other.factors[0]).call("fmuladd", other.factors[1], self)
+        return self + -other if self.factors else self._subtract(other)
+
+    def __rsub__(self, other: float) -> Lanes:
+        return self.code.lift(other, self.kind) - self
+
+    __radd__, __rmul__ = __add__, __mul__
+    _add, _subtract = _operator("fadd|add"), _operator("fsub|sub")
     __truediv__ = _operator("fdiv")
     __rtruediv__ = _operator("fdiv", swap=True)
     __and__ = _operator("|and")
@@ -67,7 +96,7 @@ class Lanes:
 
     def call(self, intrinsic: str, *others: Lanes) -> Lanes:
         code, args = self.code, (self, *others)
-        head = f"{code.vector()} @llvm.{intrinsic}.v{code.width}f64"
+        head = f"{code.vector()} @llvm.{intrinsic}.v{code.span}f64"
         code.declarations.add(f"declare {head}({', '.join([code.vector()] * len(args))})")
         return code.value(f"call {head}({', '.join(map(str, args))})")
 
@@ -130,19 +159,22 @@ class Rows:
     def after(self, offset: Index | int) -> Rows:
         return Rows(self.code, self.base, self.offset + offset)
 
-    def address(self, index: Index | int = 0) -> str:
-        row = self.offset + index
-        return self.code.assign(
-            f"getelementptr inbounds {self.code.vector()}, ptr {self.base}, i64 {row}"
-        )
+    def address(self, index: Index | int = 0, part: str = "0") -> str:
+        place = f"{self.code.row}, ptr {self.base}, i64 {self.offset + index}, i64 {part}"
+        return self.code.assign(f"getelementptr inbounds {place}")
+
+    def _access(self, index: Index | int) -> tuple[str, str]:
+        # Volatile keeps the block's rows in the block. LLVM would copy them to its stack, and make
+        # a masked store of `put`, which is slow on AMD's cores.
+        return "volatile" * (self.base == "%block"), f"ptr {self.address(index, PART)}"
 
     def __getitem__(self, index: Index | int) -> Lanes:
-        return self.code.value(f"load {self.code.vector()}, ptr {self.address(index)}, align 32")
+        manner, place = self._access(index)
+        return self.code.value(f"load {manner} {self.code.vector()}, {place}")
 
     def __setitem__(self, index: Index | int, value: Lanes | float) -> None:
-        # Unless it is volatile, LLVM makes a masked store of `put`, which is slow on AMD's cores.
-        store = "store volatile" if self.base == "%block" else "store"
-        self.code.emit(f"{store} {self.code.lift(value)}, ptr {self.address(index)}, align 32")
+        manner, place = self._access(index)
+        self.code.emit(f"store {manner} {self.code.lift(value)}, {place}")
 
     def put(self, index: Index | int, value: Lanes | float, mask: Lanes) -> None:
         self[index] = where(mask, value, self[index])
@@ -151,13 +183,16 @@ class Rows:
 class Builder:
     """A module of functions whose first argument is a block of rows, `width` lanes wide."""
 
-    def __init__(self, width: int, rows: int = 0) -> None:
-        self.width = width
+    def __init__(self, width: int, span: int, rows: int = 0) -> None:
+        self.width, self.span = width, min(span, width)  # lanes of the block, and of one vector
+        self.parts = self.width // self.span
+        self.row = f"[{self.parts} x {self.vector()}]"
         self.rows = rows  # of the block; large temporary arrays are added at its end
         self.block = Rows(self, "%block")
         self.declarations: set[str] = set()
         self._functions: list[str] = []
         self._lines: list[str] = []
+        self._run: list[str] = []  # instructions since the last branch or call
         self._locals: list[str] = []
         self._exits: list[str] = []
         self._numbers = count()
@@ -167,16 +202,26 @@ class Builder:
         return "\n".join([size, *sorted(self.declarations), *self._functions])
 
     def vector(self, kind: str = "double") -> str:
-        return f"<{self.width} x {kind}>"
+        return f"<{self.span} x {kind}>"
 
     def fresh(self, prefix: str) -> str:
         return f"{prefix}{next(self._numbers)}"
 
     def emit(self, line: str) -> None:
-        self._lines.append(line)
+        self._run.append(line)
+
+    def control(self, line: str) -> None:
+        """Emit something that all parts must have reached: a branch, a label or a call."""
+        copies = [
+            (position + _LAG * part, waiting.replace(PART, str(part)))
+            for position, waiting in enumerate(self._run)
+            for part in range(self.parts if PART in waiting else 1)
+        ]
+        self._lines += [*(text for _, text in sorted(copies, key=itemgetter(0))), line]
+        self._run = []
 
     def assign(self, instruction: str) -> str:
-        name = self.fresh("%v")
+        name = self.fresh("%v") + f".{PART}" * (PART in instruction)
         self.emit(f"{name} = {instruction}")
         return name
 
@@ -189,27 +234,33 @@ class Builder:
         literal = "0x" + struct.pack(">d", value).hex() if kind == "double" else int(value)
         return Lanes(self, f"splat ({kind} {literal})", kind)
 
+    def scratch(self, size: int) -> Rows:
+        """New rows at the end of the block."""
+        self.rows += size
+        return self.block.after(self.rows - size)
+
     def temporary(self, size: int = 1) -> Rows:
         if size > 2 * UNROLLED:  # kept off the stack, which is small in some systems' threads
-            self.rows += size
-            return self.block.after(self.rows - size)
+            return self.scratch(size)
         name = self.fresh("%a")
-        self._locals.append(f"{name} = alloca [{max(size, 1)} x {self.vector()}], align 64")
+        self._locals.append(f"{name} = alloca [{max(size, 1)} x {self.row}], align 64")
         return Rows(self, name)
 
     @contextmanager
     def function(self, name: str, arguments: Sequence[str], public: bool = False) -> Iterator[None]:
-        outer = self._lines, self._locals
-        self._lines, self._locals = [], []
+        outer = self._lines, self._run, self._locals
+        self._lines, self._run, self._locals = [], [], []
         yield
+        self.control("ret void")
         block = "ptr noalias %block" if public else "ptr %block"
         head = (
             f"define {'' if public else 'internal '}void @{name}({', '.join([block, *arguments])})"
         )
         # Without the width attributes, LLVM splits AVX-512 vectors in two on some processors.
-        head += ' noinline nounwind "min-legal-vector-width"="512" "prefer-vector-width"="512" {'
-        self._functions.append("\n".join([head, *self._locals, *self._lines, "ret void", "}"]))
-        self._lines, self._locals = outer
+        head += ' "min-legal-vector-width"="512" "prefer-vector-width"="512"'
+        head += " noinline nounwind alignstack(64) {"
+        self._functions.append("\n".join([head, *self._locals, *self._lines, "}"]))
+        self._lines, self._run, self._locals = outer
 
     def each(self, stop: int, start: Index | int = 0, unroll: bool = True) -> Iterator[Index | int]:
         """Like `range(start, stop)`: written out if it is short, else a loop."""
@@ -221,20 +272,22 @@ class Builder:
     def loop(self, stop: Index | int, start: Index | int = 0) -> Iterator[Index]:
         counter, test, body, end = map(self.fresh, ("%c", "test", "body", "end"))
         self._locals.append(f"{counter} = alloca i64")
-        self.emit(f"store i64 {start}, ptr {counter}\nbr label %{test}\n{test}:")
+        self.control(f"store i64 {start}, ptr {counter}\nbr label %{test}\n{test}:")
         index = Index(self, self.assign(f"load i64, ptr {counter}"))
         more = self.assign(f"icmp slt i64 {index}, {stop}")
-        self.emit(f"br i1 {more}, label %{body}, label %{end}\n{body}:")
+        self.control(f"br i1 {more}, label %{body}, label %{end}\n{body}:")
         self._exits.append(end)
         yield index
         self._exits.pop()
-        self.emit(f"store i64 {index + 1}, ptr {counter}\nbr label %{test}\n{end}:")
+        self.control(f"store i64 {index + 1}, ptr {counter}\nbr label %{test}\n{end}:")
 
     def _branch(self, mask: Lanes, otherwise: str) -> None:
         label = self.fresh("some")
-        bits = self.assign(f"bitcast {mask} to i{self.width}")
-        some = self.assign(f"icmp ne i{self.width} {bits}, 0")
-        self.emit(f"br i1 {some}, label %{label}, label %{otherwise}\n{label}:")
+        self.control("")
+        masks = [Lanes(self, mask.name.replace(PART, str(k)), "i1") for k in range(self.parts)]
+        bits = self.assign(f"bitcast {reduce(or_, masks)} to i{self.span}")
+        some = self.assign(f"icmp ne i{self.span} {bits}, 0")
+        self.control(f"br i1 {some}, label %{label}, label %{otherwise}\n{label}:")
 
     def leave_unless_any(self, mask: Lanes) -> None:
         """Break out of the innermost loop if `mask` holds in no lane."""
@@ -246,7 +299,7 @@ class Builder:
         end = self.fresh("end")
         self._branch(mask, end)
         yield
-        self.emit(f"br label %{end}\n{end}:")
+        self.control(f"br label %{end}\n{end}:")
 
     def libm(self, name: str, *args: Lanes) -> Lanes:
         """A function of the C library, lane by lane."""

@@ -1,6 +1,6 @@
 """The model's right-hand side and its derivatives, in the steppers' coordinates."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -9,8 +9,9 @@ from sweep_kernels.calculus import directional, jacobian
 from sweep_kernels.expr import ONE, TIME, ZERO, Expr, apply, substitute, symbol, uses_time, walk
 from sweep_kernels.form import magnitudes
 from sweep_kernels.lanes import maths
-from sweep_kernels.lanes.builder import Builder, Lanes, Rows, larger, smaller
+from sweep_kernels.lanes.builder import UNROLLED, Builder, Index, Lanes, Rows, larger, smaller
 from sweep_kernels.lanes.routine import Routine
+from sweep_kernels.tableaus import FIXED
 from sweep_kernels.timing import next_break
 from sweep_kernels.variant import Variant
 
@@ -29,9 +30,12 @@ class Equations:
         self.slopes = [g if g and log else rate for rate, g, log in pairs]
         if variant.method == "auto":
             self.slopes = self._guarded(self.slopes)
+        self._paces = [ONE] * self.n
+        if variant.method in FIXED and variant.role != "probe" and self.size <= UNROLLED:
+            self._paces, self.slopes = map(list, zip(*map(self._split, self.slopes), strict=True))
         self.timed = uses_time(self.slopes)
         self.next_break = next_break(self.slopes, self.states)
-        self.x = code.temporary(self.n)
+        self.x = self._from_logarithms = code.temporary(self.n)  # as last given to `rates`
 
     def vector(self, vector: int) -> Rows:
         return self.code.block.after(self.variant.row(vector))
@@ -43,6 +47,20 @@ class Equations:
 
     def _symbols(self, name: str) -> list[Expr]:
         return [symbol(f"{name} {i}") for i in range(self.n)]
+
+    def _split(self, slope: Expr) -> tuple[Expr, Expr]:
+        """A constant factor, and the rest."""
+        constant = [arg.op == "number" or arg in self.ambient for arg in slope.args]
+        if slope.op == "mul" and constant[0]:
+            return slope.args[0], slope.args[1]
+        if slope.op == "div" and constant[1]:
+            return 1 / slope.args[1], slope.args[0]
+        return ONE, slope
+
+    def paced(self, h: Lanes) -> Callable[[Index | int], Lanes]:
+        """The step for each coordinate, with the constant factor that `rates` leaves out."""
+        steps = [h if pace is ONE else h * self.value(pace, h) for pace in self._paces]
+        return lambda i: steps[i % self.n] if isinstance(i, int) else h
 
     def _guarded(self, slopes: list[Expr]) -> list[Expr]:
         """A population that overshoots zero within a step counts as zero under a root."""
@@ -77,6 +95,13 @@ class Equations:
         ]
         return self.routine([y], x, exp=maths.bounded_exp, min=smaller, max=larger)
 
+    def states_at(self, t: Lanes, z: Rows) -> Rows:
+        """The states for these coordinates, until the next call."""
+        if not any(self.logarithmic):
+            return z
+        self.to_states(t, z, self._from_logarithms)
+        return self._from_logarithms
+
     @cached_property
     def _tangent_slopes(self) -> list[Expr]:
         v = self._symbols("v")
@@ -95,7 +120,7 @@ class Equations:
         return self.routine([self.states], self.slopes)
 
     def rates(self, t: Lanes, z: Rows, k: Rows) -> None:
-        self.to_states(t, z, self.x)
+        self.x = self.states_at(t, z)
         if not self.variant.tangents:
             self._rates(t, self.x, k)
         for j in self.code.each(self.variant.tangents + 1, 1, unroll=self.n <= 4):

@@ -12,13 +12,12 @@ def bare_burst(equations: Equations, count: Index) -> None:
     """`count` steps of length H in every lane that has not halted, with nothing on the side."""
     code, me, y = equations.code, equations.code.block, equations.vector(at.Y)
     z = code.temporary(equations.n)
-    scheme = FixedStep(equations, z)
+    scheme = FixedStep(equations, z, me[at.H])
     for i in code.each(equations.n):
         z[i] = y[i]
-    h, dt, tick = me[at.H], me[at.DT], me[at.TICK]
+    dt, tick = me[at.DT], me[at.TICK]
     for step in code.loop(count):
-        t = (tick + step.lanes()) * dt
-        scheme.attempt(lambda fraction, t=t: t + fraction * h, h)  # type: ignore[misc]
+        scheme.attempt((tick + step.lanes()) * dt)
         for i in code.each(equations.n):
             z[i] = scheme.new[i]
     for i in code.each(equations.n):
@@ -28,15 +27,14 @@ def bare_burst(equations: Equations, count: Index) -> None:
 def burst(equations: Equations, count: Index) -> None:
     code, me, vec, n = equations.code, equations.code.block, equations.vector, equations.n
     variant, z = equations.variant, vec(at.Y)
-    scheme, watch = FixedStep(equations, z), Watch(equations)
-    new, h = scheme.new, me[at.DT]
+    scheme, watch = FixedStep(equations, z, me[at.DT]), Watch(equations)
+    new, h = scheme.new, scheme.h
     me[at.LAST_H] = h
     watch.begin()
     for _ in code.loop(count):
         live = me[at.HALT].equals(0.0)
         code.leave_unless_any(live)
-        t = me[at.T]
-        scheme.attempt(lambda fraction, t=t: t + fraction * h, h)  # type: ignore[misc]
+        scheme.attempt(me[at.T])
         total = abs(new[0])
         for i in range(1, n):
             total = total + abs(new[i])

@@ -6,23 +6,23 @@ from sweep_kernels.lanes.builder import Builder, Index
 from sweep_kernels.lanes.equations import Equations
 from sweep_kernels.lanes.probe import Probe
 from sweep_kernels.lanes.routine import cost
+from sweep_kernels.native import llvm
 from sweep_kernels.variant import Variant
 
 
-def lanes_for(variant: Variant, native: int) -> int:
+def lanes_for(variant: Variant) -> int:
     """Several vectors side by side keep the processor busy while one waits for a result.
 
     A large model has that much independent work in itself, and a long verdict wastes idle lanes.
     """
     work = cost(walk(variant.form.rates)) + 10 * variant.form.n
-    if work > 600:
-        return max(native, 4)
     wide = variant.role in ("paths", "settle") and not variant.implicit and work < 200
-    return 4 * native if wide else max(2 * native, 8)
+    vectors = 1 if work > 600 else (4 if wide else 2) - llvm.splits_vectors()
+    return max(vectors * llvm.vector_lanes(), 4)
 
 
-def instructions(variant: Variant, width: int) -> str:
-    code = Builder(width, variant.scratch)
+def instructions(variant: Variant, width: int = 0) -> str:
+    code = Builder(width or lanes_for(variant), llvm.vector_lanes(), variant.scratch)
     with code.function("kernel", ["i64 %steps"], public=True):
         equations, steps = Equations(code, variant), Index(code, "%steps")
         if variant.role == "probe":

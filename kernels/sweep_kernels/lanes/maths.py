@@ -72,10 +72,10 @@ def _polynomial(x: Lanes, square: Lanes, coefficients: Sequence[float]) -> Lanes
     return halves[1] * x + halves[0]
 
 
-def _reduced_exp(x: Lanes) -> tuple[Lanes, Lanes]:
-    """`_ROUNDER` + k and p, such that exp(x) = 2^k (1 + p)."""
-    rounded = x * float(1 / _LN2) + _ROUNDER
-    k = rounded - _ROUNDER
+def _reduced_exp(x: Lanes, rounder: float = _ROUNDER) -> tuple[Lanes, Lanes]:
+    """`rounder` + k and p, such that exp(x) = 2^k (1 + p)."""
+    rounded = x * float(1 / _LN2) + rounder
+    k = rounded - rounder
     for piece in _pieces(_LN2, 32, 2):
         x = x - k * piece
     square = x * x
@@ -94,12 +94,10 @@ def bounded_exp(x: Lanes) -> Lanes:
 
 
 def exp(x: Lanes) -> Lanes:
-    rounded, p = _reduced_exp(smaller(larger(x, -746.0), 710.0))
-    # Two factors, so that overflow and subnormal results come out right.
-    k = rounded - _ROUNDER
-    half = k * 0.5 + _ROUNDER
-    first = _two_to(half)
-    return (first * p + first) * _two_to(k - (half - _ROUNDER) + _ROUNDER)
+    # Two factors, each with its bias, so that overflow and subnormal results come out right.
+    rounded, p = _reduced_exp(smaller(larger(x, -746.0), 710.0), _ROUNDER + 1023)
+    first = (rounded.cast() >> 1) << 52
+    return (first.cast() * p + first.cast()) * ((rounded.cast() << 52) - first).cast()
 
 
 def _expm1(x: Lanes) -> Lanes:
@@ -108,19 +106,23 @@ def _expm1(x: Lanes) -> Lanes:
     return scale * p + (scale - 1.0)
 
 
-def log(x: Lanes) -> Lanes:
+def _log_of_size(x: Lanes) -> Lanes:
+    """The logarithm of a number that is not negative."""
     subnormal = x < 2.0**-1022
     bits = where(subnormal, x * 2.0**54, x).cast()
     # The offset moves the mantissa's range from [1, 2) to [sqrt(1/2), sqrt(2)).
     exponent = (bits + (0x3FF0000000000000 - 0x3FE6A09E667F3BCD)) >> 52
     f = (bits - ((exponent - 1023) << 52)).cast() - 1.0
-    k = (exponent | 0x4330000000000000).cast() - where(subnormal, 2.0**52 + 1077, 2.0**52 + 1023)
+    bias = where(x.equals(0.0), math.inf, where(subnormal, 2.0**52 + 1077, 2.0**52 + 1023))
+    k = where(x < math.inf, (exponent | 0x4330000000000000).cast() - bias, x)
     s = f / (f + 2.0)
     z = s * s
     high, low = _pieces(_LN2, 32, 2)
-    result = k * high + (f - (s * (f - z * _polynomial(z, z * z, _log_terms())) - k * low))
-    special = where(x.equals(0.0), -math.inf, where(x > 0.0, x, math.nan))
-    return where((x > 0.0) & (x < math.inf), result, special)
+    return k * high + (f - (s * (f - z * _polynomial(z, z * z, _log_terms())) - k * low))
+
+
+def log(x: Lanes) -> Lanes:
+    return _log_of_size(where(x < 0.0, math.nan, x))
 
 
 def _libm_where(mask: Lanes, usual: Lanes, name: str, *args: Lanes) -> Lanes:
@@ -161,11 +163,11 @@ def _hyperbolic(x: Lanes, name: str) -> Lanes:
 
 def power(x: Lanes, y: Lanes) -> Lanes:
     size = abs(x)
-    result = where(size.equals(1.0) | y.equals(0.0), 1.0, exp(y * log(size)))
-    whole = y.call("floor").equals(y)
-    odd = whole & (y * 0.5).call("floor").differs(y * 0.5)
-    result = where(odd, result.call("copysign", x), result)
-    return where((x < 0.0) & (x > -math.inf) & ~whole, math.nan, result)
+    result = exp(where(size.equals(1.0) | y.equals(0.0), 0.0, y * _log_of_size(size)))
+    parity = abs(y) - 2.0 * (abs(y) * 0.5).call("floor")
+    sign = where(parity.equals(1.0), -0.0, 0.0).cast() & x.cast()
+    undefined = (x < 0.0) & (x > -math.inf) & y.call("floor").differs(y)
+    return where(undefined, math.nan, (result.cast() | sign).cast())
 
 
 def whole_power(x: Lanes, exponent: int) -> Lanes:

@@ -1,5 +1,6 @@
 """Expressions of the model as code on lanes."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from sweep_kernels.expr import TIME, Expr, walk
@@ -47,6 +48,8 @@ class Routine:
             for i, root in group.items():
                 self.targets.setdefault(root, []).append((g, i))
         self.nodes = walk(self.targets)
+        uses = Counter([*self.targets, *(arg for node in self.nodes for arg in node.args)])
+        self.shared = {node for node, count in uses.items() if count > 1 and node.op == "mul"}
         self.pieces: list[str] = []
         if cost(self.nodes) * code.width // 4 > _INLINED:
             self._define(len(inputs) + len(outputs))
@@ -59,7 +62,7 @@ class Routine:
         clock[0] = t
         arguments = ", ".join(f"ptr {rows.address()}" for rows in (clock, *arrays))
         for name in self.pieces:
-            self.code.emit(f"call void @{name}(ptr %block, {arguments})")
+            self.code.control(f"call void @{name}(ptr %block, {arguments})")
 
     def _define(self, arrays: int) -> None:
         code = self.code
@@ -110,6 +113,8 @@ class Routine:
                 values[node] = maths.whole_power(get(node.args[0]), int(exponent))
             elif node.args:
                 values[node] = self.operations[node.op](*map(get, node.args))
+            if node in self.shared:  # so that what one state loses, another gains to the last bit
+                values[node].factors = None
             if node in handed_on:
                 code.block[handed_on[node]] = values[node]
             for group, index in self.targets.get(node, ()):

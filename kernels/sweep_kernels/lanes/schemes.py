@@ -10,14 +10,46 @@ from sweep_kernels import tableaus
 from sweep_kernels.lanes.builder import Index, Lanes, Rows
 from sweep_kernels.lanes.equations import Equations
 from sweep_kernels.lanes.linear import Solver
-from sweep_kernels.tableaus import Tableau, combine
+from sweep_kernels.tableaus import combine
 
 Clock = Callable[[float], Lanes]  # the time at a fraction of the step
 
 
+class FixedStep:
+    """Euler, RK4, or the iteration of a map.
+
+    A stage of either scheme needs only the rate before it, so the rates are summed as they come.
+    """
+
+    def __init__(self, equations: Equations, z: Rows, h: Lanes) -> None:
+        self.equations, self.z, self.h, code = equations, z, h, equations.code
+        self.k, self.stage, self.new = (code.temporary(equations.size) for _ in range(3))
+        self.tableau = tableaus.FIXED.get(equations.variant.method)
+        if self.tableau:
+            self.shares = [*(row[-1] for row in self.tableau.stages[1:]), self.tableau.weights[0]]
+            self.steps = {share: equations.paced(h * share) for share in set(self.shares)}
+
+    def attempt(self, t: Lanes) -> None:
+        equations, tableau, k, total = self.equations, self.tableau, self.k, self.new
+        if not tableau:
+            equations.rates(t, self.z, self.new)
+            return
+        for s, (node, weight) in enumerate(zip(tableau.nodes, tableau.weights, strict=True)):
+            equations.rates(t + node * self.h if s else t, self.stage if s else self.z, k)
+            step, weight = self.steps[self.shares[s]], weight / tableau.weights[0]
+            for i in equations.code.each(equations.size):
+                total[i] = combine([1, weight], [total[i], k[i]]) if s else k[i]
+                if s + 1 < len(tableau.nodes):
+                    self.stage[i] = self.z[i] + step(i) * k[i]
+                else:
+                    self.new[i] = self.z[i] + step(i) * total[i]
+
+
 class Scheme:
-    def __init__(self, equations: Equations, z: Rows, stages: int) -> None:
-        self.equations, self.code, self.z = equations, equations.code, z
+    """An error-controlled scheme."""
+
+    def __init__(self, equations: Equations, stages: int) -> None:
+        self.equations, self.code, self.z = equations, equations.code, equations.vector(at.Y)
         self.size = equations.size
         self.k = [self.code.temporary(self.size) for _ in range(stages)]
         self.stage, self.new, self.error = (self.code.temporary(self.size) for _ in range(3))
@@ -25,48 +57,29 @@ class Scheme:
     def weighed(self, weights: Sequence[float], i: Index | int) -> Lanes:
         return combine(weights, [k[i] for k in self.k[: len(weights)]])
 
-    def explicit(self, tableau: Tableau, clock: Clock, h: Lanes) -> None:
-        """The stages after the first, and the new state."""
-        for s in range(1, len(tableau.nodes)):
-            self._move(tableau.stages[s], h, self.stage)
-            self.equations.rates(clock(tableau.nodes[s]), self.stage, self.k[s])
-        self._move(tableau.weights, h, self.new)
-
-    def _move(self, weights: Sequence[float], h: Lanes, target: Rows) -> None:
-        # One weight goes into the step, which saves a multiplication for each state.
-        unit = next(w for w in weights if w)
-        step = h if unit == 1 else h * unit
-        for i in self.code.each(self.size):
-            target[i] = self.z[i] + step * self.weighed([w / unit for w in weights], i)
-
-
-class FixedStep(Scheme):
-    """Euler, RK4, or the iteration of a map."""
-
-    def __init__(self, equations: Equations, z: Rows) -> None:
-        super().__init__(equations, z, 4)
-
-    def attempt(self, clock: Clock, h: Lanes) -> None:
-        method = self.equations.variant.method
-        if method == "discrete":
-            self.equations.rates(clock(0), self.z, self.new)
-        else:
-            self.equations.rates(clock(0), self.z, self.k[0])
-            self.explicit(tableaus.FIXED[method], clock, h)
-
 
 class DormandPrince(Scheme):
     def __init__(self, equations: Equations) -> None:
-        super().__init__(equations, equations.vector(at.Y), 7)
+        super().__init__(equations, 7)
         self.rate = self.k[0]
 
     def attempt(self, clock: Clock, h: Lanes) -> None:
         if self.equations.next_break:  # else the last stage of the step before serves
             self.equations.rates(clock(0), self.z, self.rate)
-        self.explicit(tableaus.DORMAND_PRINCE, clock, h)
+        tableau = tableaus.DORMAND_PRINCE
+        for s in range(1, len(tableau.nodes)):
+            self._move(tableau.stages[s], h, self.stage)
+            self.equations.rates(clock(tableau.nodes[s]), self.stage, self.k[s])
+        self._move(tableau.weights, h, self.new)
         self.equations.rates(clock(1), self.new, self.k[6])
         for i in self.code.each(self.size):
             self.error[i] = h * self.weighed(tableaus.DORMAND_PRINCE_ERROR, i)
+
+    def _move(self, weights: Sequence[float], h: Lanes, target: Rows) -> None:
+        # One weight goes into the step, which saves a multiplication for each state.
+        step = h * weights[0]
+        for i in self.code.each(self.size):
+            target[i] = self.z[i] + step * self.weighed([w / weights[0] for w in weights], i)
 
     def dense(self, h: Lanes, i: Index | int) -> Sequence[Lanes | float]:
         change = self.new[i] - self.z[i]
@@ -81,7 +94,7 @@ class DormandPrince(Scheme):
 
 class Rosenbrock(Scheme):
     def __init__(self, equations: Equations) -> None:
-        super().__init__(equations, equations.vector(at.Y), 6)
+        super().__init__(equations, 6)
         code, n = self.code, equations.n
         self.rate = code.temporary(self.size)
         self.jacobian, self.solver = code.temporary(n * n), Solver(code, n)

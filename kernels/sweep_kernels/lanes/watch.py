@@ -125,8 +125,7 @@ class Watch:
                 else:
                     y[i] = where(s > 0.0, self.y[i], old)
             t = me[at.T] - (1 - s) * me[at.LAST_H]
-            equations.to_states(t, y, equations.x)
-            report(t, equations.x, me.after(k * variant.reported + variant.samples))
+            report(t, equations.states_at(t, y), me.after(k * variant.reported + variant.samples))
 
     def _orthonormalise(self) -> None:
         """Modified Gram-Schmidt on the tangents, adding up the logarithms of their lengths."""

@@ -2,6 +2,8 @@
 
 import ctypes
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 
 import llvmlite
@@ -27,12 +29,28 @@ def identity() -> str:
     return repr((llvmlite.__version__, llvm.get_process_triple(), processor()))
 
 
-def native_width() -> int:
-    """How many floats one arithmetic unit takes at once."""
-    name, features = processor()[0], processor()[1].split(",")
-    if "+avx512f" in features:
-        return 8
-    return 4 if "+avx" in features and name != "znver1" else 2  # that one works in halves
+def vector_lanes() -> int:
+    """How many floats one instruction takes at once."""
+    features = processor()[1].split(",")
+    return 8 if "+avx512f" in features else 4 if "+avx" in features else 2
+
+
+def splits_vectors() -> bool:
+    """Whether the processor works on a vector in halves, so that fewer keep it busy."""
+    return processor()[0] == "znver1"
+
+
+@contextmanager
+def _in_written_order(wanted: bool) -> Iterator[None]:
+    """LLVM's scheduler would undo the interleaving of a kernel's vectors, and so slow it.
+
+    The switch is one for the whole process, and so for numba too.
+    """
+    llvm.set_option("", f"-enable-misched={int(not wanted)}")
+    try:
+        yield
+    finally:
+        llvm.set_option("", "-enable-misched=1")
 
 
 def _machine() -> llvm.TargetMachine:
@@ -63,13 +81,13 @@ def _optimised(text: str, machine: llvm.TargetMachine, keep: set[str] | None) ->
 
 def object_code(text: str, keep: set[str] | None = None) -> bytes:
     """Compile a module. With `keep`, everything but those names is private to it."""
-    with LOCK:
+    with LOCK, _in_written_order(keep is None):
         machine = _machine()
         return machine.emit_object(_optimised(text, machine, keep))
 
 
 def assembly(text: str) -> str:
-    with LOCK:
+    with LOCK, _in_written_order(True):
         machine = _machine()
         return machine.emit_assembly(_optimised(text, machine, None))
 
