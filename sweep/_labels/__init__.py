@@ -59,7 +59,7 @@ def describe(
 def _points(
     grid: Grid, start: int, verdicts: Verdicts, chosen: np.ndarray, outcome: Outcome
 ) -> Cells:
-    signature = measure(grid.system, verdicts, chosen, outcome)
+    signature = measure(grid, verdicts, chosen, outcome)
     return Cells(
         kind=signature.kind,
         site=sites_of(grid).of(chosen + start),
@@ -179,5 +179,5 @@ def _label(grid: Grid, cells: Cells, outcome: Outcome) -> tuple[list[str], np.nd
         height, digits = height[np.r_[2 * size : 3 * size, size : 2 * size]], 1  # average, maximum
     means = [np.round(np.bincount(label, row) / np.bincount(label), digits) for row in height]
     order = np.lexsort((*means[::-1], atlas.kind[first]))
-    stems = [names.stem(grid.system, outcome, nodes.kind[:, node]) for node in first[order]]
+    stems = [names.stem(grid, outcome, nodes.kind[:, node]) for node in first[order]]
     return stems, np.argsort(order)[label[ids]]

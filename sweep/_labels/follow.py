@@ -65,11 +65,28 @@ class Follower:
             targets[:, i] = self._closest(*turned[:, i])
         back = self._follow(turned, targets)
         findings[again] = np.where(back == Finding.UNKNOWN, findings[again], back)
-        if orbits.any():  # no way across, and no ground in common: rotations in opposite senses
-            apart = overlap(self._system, *(self._nodes.at[:, end] for end in pairs)) < 0
-            blocked = orbits & self._in_place(pairs) & (findings == Finding.UNKNOWN)
-            findings[blocked & apart] = Finding.DIFFERENT
+        if self._outcome != Outcome.EQUILIBRIUM:
+            blocked = (findings == Finding.UNKNOWN) & self.disjoint(pairs)
+            # No way across, and no ground in common: rotations in opposite senses.
+            findings[blocked & orbits & self._in_place(pairs)] = Finding.DIFFERENT
+            if (blocked := blocked & ~orbits & (self._outcome == Outcome.CYCLE)).any():
+                stays = self._stays(pairs[:, blocked])
+                findings[blocked] = np.where(stays, Finding.DIFFERENT, Finding.UNKNOWN)
         return findings
+
+    def disjoint(self, pairs: np.ndarray) -> np.ndarray:
+        """Whether there is a state in which the ranges of two moving attractors do not meet."""
+        return overlap(self._system, *(self._nodes.at[:, end] for end in pairs)) < 0
+
+    def _stays(self, pairs: np.ndarray) -> np.ndarray:
+        """Whether the first has a successor in its own place, beside the second.
+
+        So it is with mirror images in two periodic windows, between which lies only chaos.
+        """
+        (a, b), nodes = pairs, self._nodes
+        found = self._settle(self._parameters(b), nodes.final[:, a], pairs)[0]
+        own, other = (overlap(self._system, nodes.at[:, end], found) for end in pairs)
+        return (own > 0.5) & (other < 0)
 
     def _in_place(self, pairs: np.ndarray) -> np.ndarray:
         """Whether the two differ only in their start."""
@@ -113,7 +130,7 @@ class Follower:
         at = np.full((len(self._nodes.at), len(like)), np.nan)
         chosen = np.flatnonzero(verdicts["outcome"] == self._outcome)
         if len(chosen):
-            signature = measure(self._system, verdicts, chosen, self._outcome)
+            signature = measure(self._grid, verdicts, chosen, self._outcome)
             alike = (signature.kind == self._nodes.kind[:, like[chosen]]).all(axis=0)
             at[:, chosen[alike]] = signature.at[:, alike]
         return at, verdicts["final"][:, : len(starts)].T, verdicts["outcome"]
@@ -131,14 +148,13 @@ class Follower:
         # A step as long as the way to a rival could land on the rival unnoticed.
         share = np.clip(self._atlas.clearance(pairs) / (4 * whole), _STEP / 6, _STEP)
         stride = np.maximum(share * whole * unit, noise)
-        guided, origin, shift = self._guides(pairs, targets, first, stride)
+        guided, origin, target = self._guides(pairs, targets, first, stride)
         done = np.where(self._in_place(pairs) & ~guided, 1.0, 0.0)
         step, shortest = share * (0.125 / _STEP), _SHORTEST[self._outcome]
-        # Chaos is riddled with periodic windows, so it goes in one hop where it hardly moves.
+        # Chaos is riddled with periodic windows, so it goes in hops as long as keep it in place.
         hops = np.zeros(size, bool)
-        if self._outcome == Outcome.CHAOS:
-            hops = overlap(self._system, at, nodes.at[:, b]) > 0.5
-        step[hops] = 1.0
+        if chaos := self._outcome == Outcome.CHAOS:
+            hops, step[:] = overlap(self._system, at, nodes.at[:, b]) > 0.5, 1.0
         failures, growing = np.zeros(size, int), np.ones(size, bool)
         steep = np.zeros(size, bool)  # whether a step has moved it too far
         for _ in range(_ROUNDS):
@@ -147,12 +163,15 @@ class Follower:
             ):
                 break
             way = np.minimum(done[live] + step[live], 1.0)
-            starts = np.where(guided[live], origin[:, live] + way * shift[:, live], state[:, live])
+            led = self._lead(origin[:, live], target[:, live], way)
+            starts = np.where(guided[live], led, state[:, live])
             parameters = _between(first[:, live], last[:, live], way)
             found, final, outcome = self._settle(parameters, starts, pairs[:, live])
             change = (np.abs(found - at[:, live]) / stride[:, live]).max(axis=0)
             lost = np.isnan(change)
             taken = (change <= 1) | (hops[live] & ~lost)
+            if chaos:
+                taken |= overlap(self._system, at[:, live], found) > 0.5
             moved = live[taken]
             done[moved], at[:, moved], state[:, moved] = (
                 way[taken],
@@ -174,7 +193,7 @@ class Follower:
             findings[live[jumped]] = Finding.DIFFERENT
         near = noise if self._outcome == Outcome.EQUILIBRIUM else stride
         same = guided | (np.abs(at - nodes.at[:, b]) <= near).all(axis=0)
-        if self._outcome == Outcome.CHAOS:
+        if chaos:
             meet = overlap(self._system, at, nodes.at[:, b]) >= 0
             for i in np.flatnonzero((done == 1) & meet & (~same | self._in_place(pairs))):
                 same[i] = self._mingle(last[:, i], state[:, i], b[i])
@@ -183,7 +202,7 @@ class Follower:
     def _guides(
         self, pairs: np.ndarray, target: np.ndarray, parameters: np.ndarray, stride: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Which pairs need their starts led along a line, with that line's origin and shift.
+        """Which pairs need their starts led along a line, with that line's two ends.
 
         A start stays where it is put in a family, and the last state is no start at all where
         a switch or a pulse in time would move it again.
@@ -197,7 +216,18 @@ class Follower:
             origin = np.where(kicked, self._starts(a), origin)
             target = np.where(kicked, self._starts(b), target)
             guided = guided | kicked
-        return guided, origin, self._wrap(target - origin)
+        return guided, origin, target
+
+    def _lead(self, origin: np.ndarray, target: np.ndarray, way: np.ndarray) -> np.ndarray:
+        """Starts on the way between two states.
+
+        An orbit through a trough depends on its depth, so populations move in equal ratios.
+        """
+        starts = origin + way * self._wrap(target - origin)
+        if self._outcome != Outcome.EQUILIBRIUM:
+            rows = [name in self._system.populations for name in self._system.states]
+            starts[rows] = _between(origin[rows], target[rows], way)
+        return starts
 
     def _closest(self, node: int, other: int) -> np.ndarray:
         """The state on the orbit of `other` that is closest to the last state of `node`."""

@@ -35,7 +35,7 @@ BUDGET = {
     Outcome.CHAOS: (8, 32),
 }
 _NODES_PER_PAIR = 128  # in between, so that following costs a fraction of the sweep itself
-_CANDIDATES = 3  # larger pieces that a piece may join
+_CANDIDATES = 3  # larger pieces that a piece may join, or more if the budget allows
 _HOSTS, _HOST_NODES = (
     256,
     4096,
@@ -44,7 +44,8 @@ _HOSTS, _HOST_NODES = (
 
 def match(grid: Grid, atlas: Atlas) -> np.ndarray:
     """A number for each node, from 0: equal for those that share a label."""
-    if atlas.kind[-1] + 1 == len(atlas.kind):
+    # A heteroclinic cycle has no signature beyond the species that take part in it.
+    if atlas.outcome == Outcome.HETEROCLINIC or atlas.kind[-1] + 1 == len(atlas.kind):
         return atlas.kind
     matcher = _Matcher(grid, atlas)
     return matcher.join_distant(matcher.join_neighbours())
@@ -129,6 +130,7 @@ class _Matcher:
         pairs, turn = pairs[:, order], turn[order]
         findings = np.full(len(turn), Finding.UNKNOWN)
         tested = np.flatnonzero(self._worth_following(pairs, piece))[: self._budget]
+        tested = np.union1d(tested, self._strangers(pairs, turn))
         findings[tested] = self._compare(pairs[:, tested])
         groups, placed = self._groups(piece), set()
         order = np.lexsort((findings, piece[pairs[0]], -weight[order]))
@@ -146,11 +148,24 @@ class _Matcher:
         contested = np.isin(piece[pairs[0]], piece[self._holders])
         return contested | (atlas.key[pairs[0]] == atlas.key[pairs[1]])
 
+    def _strangers(self, pairs: np.ndarray, turn: np.ndarray) -> np.ndarray:
+        """The pairs in which a piece is least like its best match.
+
+        The first piece of a mirror image is among them. Cycles are costly to follow, and count
+        only where they do not meet.
+        """
+        best = np.flatnonzero(turn == 0)
+        if self._atlas.outcome == Outcome.CYCLE:
+            best = best[self._follower.disjoint(pairs[:, best])]
+        elif self._atlas.outcome != Outcome.CHAOS:
+            return best[:0]
+        return best[np.argsort(-self._atlas.gap(pairs[:, best]), kind="stable")[: self._budget]]
+
     def _candidates(self, piece: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Pairs of nodes from each piece to the nearest larger ones, and their rank in nearness."""
         places = self._atlas.places()[1]
         pieces = sorted(members(piece), key=len, reverse=True)
-        found = []
+        found, most = [], max(_CANDIDATES, self._budget // len(pieces))
         for kin in members(self._atlas.kind[[nodes[0] for nodes in pieces]]):
             hosts = [pieces[i] for i in kin[:_HOSTS]]
             every = sum(map(len, hosts)) // _HOST_NODES + 1
@@ -162,7 +177,7 @@ class _Matcher:
                 own, larger = spaced(pieces[index], 64), min(position, len(hosts))
                 apart = distances(places[:, own], located[:, : bounds[larger]])
                 closest = np.minimum.reduceat(apart.min(axis=0), bounds[:larger])
-                for turn, host in enumerate(np.argsort(closest, kind="stable")[:_CANDIDATES]):
+                for turn, host in enumerate(np.argsort(closest, kind="stable")[:most]):
                     block = apart[:, bounds[host] : bounds[host + 1]]
                     row, column = divmod(int(block.argmin()), block.shape[1])
                     found.append((own[row], hosts[host][column], turn))

@@ -11,8 +11,8 @@ import numpy as np
 
 from sweep._labels.signature import NEUTRAL_NOISE, Verdicts, flagged, unpack
 from sweep_kernels.codes import Outcome, Stability
-from sweep_kernels.expr import ZERO, symbol
-from sweep_kernels.problem import Batch, System
+from sweep_kernels.expr import ZERO, substitute, symbol
+from sweep_kernels.problem import Batch
 from sweep_kernels.source import NAMESPACE, function_source
 
 if TYPE_CHECKING:
@@ -86,20 +86,33 @@ def _compiled(grid: Grid) -> list[tuple[list[int], Callable[..., Any]]]:
     return _known[grid]
 
 
-def stem(system: System, outcome: Outcome, kind: np.ndarray) -> str:
+def stem(grid: Grid, outcome: Outcome, kind: np.ndarray) -> str:
     """The name of a kind of attractor, such as `x+y`, `extinct`, `x+y_cycle` or `rotation`."""
-    populations = flagged(system)[0]
-    survivors, rotating = unpack(system, kind)
+    populations = flagged(grid.system)[0]
+    survivors, rotating = unpack(grid.system, kind)
     behaviour = "rotation" if rotating else outcome.name.lower()
-    if not populations:
-        return behaviour
     lost = [name for name in populations if name not in survivors]
+    if not populations or (not lost and _merely_positive(grid)):
+        return behaviour
     who = "+".join(survivors) or "extinct"
     if len(who) > _LONGEST and len(survivors) > 1:
         who = "all_but_" + "+".join(lost) if lost else "all"
         if len(who) > _LONGEST:
             who = f"{len(survivors)}_of_{len(populations)}"
     return who if outcome == Outcome.EQUILIBRIUM else f"{who}_{behaviour}"
+
+
+def _merely_positive(grid: Grid) -> bool:
+    """Whether the inferred populations are only some of the states, and each has an inflow.
+
+    A gate of a neuron is such a state. That it survives says nothing.
+    """
+    system = grid.system
+    populations, angles = flagged(system)
+    if grid.study.model.populations is not None or len(populations + angles) == len(system.states):
+        return False
+    rates = [system.rates[system.states.index(name)] for name in populations]
+    return ZERO not in substitute(rates, {symbol(name): ZERO for name in populations})
 
 
 def distinct(stems: list[str], taken: Iterable[str]) -> list[str]:

@@ -1,12 +1,20 @@
 """What tells attractors apart: their kind, and a signature that does not depend on the start."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from sweep_kernels.codes import Outcome, Stability
+from sweep_kernels.form import form_of
 from sweep_kernels.problem import System
+
+if TYPE_CHECKING:
+    from sweep._axes import Grid
 
 Verdicts = Mapping[str, np.ndarray]
 
@@ -22,7 +30,7 @@ ATTRACTING = (
 NOISE = {Outcome.CYCLE: 2e-3, Outcome.QUASIPERIODIC: 2e-2, Outcome.CHAOS: 2e-2}
 EQUILIBRIUM_NOISE = 1e-7  # of the state's value
 NEUTRAL_NOISE = 1e-4  # of the state's scale: Newton's method cannot polish a neutral equilibrium
-SHAPE_NOISE = 2e-2
+SHAPE_NOISE = 5e-2
 _BITS = 60
 
 
@@ -80,32 +88,48 @@ def _has_flat_direction(system: System, verdicts: Verdicts, chosen: np.ndarray) 
     return sizes.min(axis=0) <= 1e-12 * sizes.max(axis=0)
 
 
-def measure(system: System, verdicts: Verdicts, chosen: np.ndarray, outcome: Outcome) -> Signature:
+_known: WeakKeyDictionary[Grid, np.ndarray] = WeakKeyDictionary()
+
+
+def _start_sizes(grid: Grid) -> np.ndarray:
+    """A column of how large each state starts in the sweep, or infinity if it starts at zero."""
+    if grid not in _known:
+        points = (np.arange(256) * 0.6180339887 % 1 * grid.size).astype(np.int64)
+        sizes = np.array([np.abs(start).max() for start in grid.batch_at(points).initial])
+        _known[grid] = np.where(sizes > 0, sizes, np.inf)[:, None]
+    return _known[grid]
+
+
+def measure(grid: Grid, verdicts: Verdicts, chosen: np.ndarray, outcome: Outcome) -> Signature:
     """The signatures of the points `chosen`, which all have this outcome."""
+    system = grid.system
     angle = np.array([name in system.angles for name in system.states])
     scale = _finite(_rows(system, verdicts, "scale", chosen))
     scale[angle] = np.pi
+    # A state that holds only the others' rounding error has no scale of its own. One that is
+    # merely in far smaller units shows that by its start.
+    rounding = np.minimum(1e-15 * scale.max(axis=0), 1e-4 * _start_sizes(grid))
     family = verdicts["stability"][chosen] == Stability.NEUTRAL.value
     if outcome == Outcome.HETEROCLINIC:
         at = noise = np.zeros((1, len(chosen)))
     elif outcome == Outcome.EQUILIBRIUM:
         at = _rows(system, verdicts, "final", chosen)
         noise = EQUILIBRIUM_NOISE * np.abs(at) + np.where(family, NEUTRAL_NOISE, 1e-11) * scale
+        noise += rounding
         family = family | _has_flat_direction(system, verdicts, chosen)
         if angle.any():
             noise[angle] += EQUILIBRIUM_NOISE
             at, noise = _on_circle(at, angle), np.concatenate([noise, noise[angle]])
     else:
-        at, noise = _extent(system, verdicts, chosen, NOISE[outcome], scale, angle)
-        family = family | (outcome == Outcome.QUASIPERIODIC)
+        at, noise = _extent(system, verdicts, chosen, NOISE[outcome], 1e-5 * scale + rounding)
+        conserving = outcome == Outcome.CYCLE and form_of(system).conservation_laws > 0
+        family = family | (outcome == Outcome.QUASIPERIODIC or conserving)
         if outcome == Outcome.CYCLE and "shape" in verdicts:
             shape = verdicts["shape"][chosen].T
             at = np.concatenate([at, shape])
             noise = np.concatenate([noise, np.full(shape.shape, SHAPE_NOISE)])
-    # A state that only ever holds rounding error has no scale of its own.
-    noise = noise + (1e-15 * scale.max(axis=0) + 1e-300)
     kind = _kind(system, verdicts, chosen, outcome)
-    return Signature(kind=kind, family=family, at=_finite(at), noise=_finite(noise))
+    return Signature(kind=kind, family=family, at=_finite(at), noise=_finite(noise) + 1e-300)
 
 
 def _finite(values: np.ndarray) -> np.ndarray:
@@ -125,16 +149,16 @@ def _extent(
     verdicts: Verdicts,
     chosen: np.ndarray,
     share: float,
-    scale: np.ndarray,
-    angle: np.ndarray,
+    floor: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Rows of minima, maxima and averages. An angle's range runs from 0 to its width."""
+    angle = np.array([name in system.angles for name in system.states])
     low, high, average = (
         _rows(system, verdicts, name, chosen) for name in ("minimum", "maximum", "average")
     )
     width = high[angle] - low[angle]
     low[angle], high[angle] = 0.0, np.where(width < 0, width + 2 * np.pi, width)
-    noise = share * (high - low) + 1e-5 * scale
+    noise = share * (high - low) + floor
     at = np.concatenate([low, high, _on_circle(average, angle)])
     return at, np.concatenate([noise, noise, noise, noise[angle]])
 

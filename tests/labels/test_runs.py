@@ -154,7 +154,7 @@ def test_sampled_parameters_are_not_multistability():
 
 def test_shares_refuse_what_is_no_sweep():
     with pytest.raises(sweep.InputError, match="attractor"):
-        _basins.shares("map.nc")
+        _basins.shares(sweep.equilibria(BUDWORM))
 
 
 def test_a_free_pendulum_swings_or_turns_either_way():
@@ -162,3 +162,43 @@ def test_a_free_pendulum_swings_or_turns_either_way():
     model = sweep.Model({"q": "w", "w": "sin(q)"}, initial={"q": np.pi, "w": 1}, angles=["q"])
     names = labels(run(model, {"w": [-3, -2.5, -1, 0.5, 2.5, 3]})).tolist()
     assert names == ["rotation_1"] * 2 + ["cycle"] * 2 + ["rotation_2"] * 2
+
+
+@pytest.mark.parametrize("count", [6, 70])
+def test_mirror_images_differ_from_one_start_too(count):
+    model = sweep.Model({"x": "r*x - x^3"}, {"r": 2}, {"x": "0.3*sin(200*r)"}, discrete=True)
+    result = run(model, {"r": span(2.31, 2.59, count)})
+    sides = np.where(np.sin(200 * result.r.values) < 0, "_1", "_2")
+    assert (labels(result) == np.char.add(words(result.outcome), sides)).all()
+
+
+def test_heteroclinic_points_share_a_label():
+    ring = zip("xyz", "yzx", "zxy", strict=True)
+    rates = {x: f"{x}*(1 - {x} - 0.8*{y} - b*{z})" for x, y, z in ring}
+    model = sweep.Model(rates, {"b": 2}, {"x": 0.5, "y": 0.3, "z": 0.2})
+    assert labels(run(model, {"b": [1.5, 2, 3]})).tolist() == ["x+y+z_heteroclinic"] * 3
+
+
+def test_a_state_in_tiny_units_still_tells_attractors_apart():
+    model = sweep.Model({"u": "u - 1e18*u^3", "v": "1e9 - v"}, initial={"u": 1e-9, "v": 1})
+    assert_groups(labels(run(model, {"u": [-2e-9, -5e-10, 3e-9]})), [0, 0, 1])
+
+
+def test_closed_orbits_with_deep_troughs_are_one_family():
+    model = sweep.Model({"x": "x*(1 - y)", "y": "y*(x - 1)"}, initial={"x": 2, "y": 1})
+    assert set(labels(run(model, {"x": [1.001, 2, 10, 40]}))) == {"x+y_cycle"}
+
+
+def test_cycles_with_different_conserved_totals_are_one_family():
+    flow = "(2 + sin(t))*S*I - I"
+    model = sweep.Model({"S": f"-({flow})", "I": flow}, initial={"S": 1, "I": 0.1})
+    assert set(labels(run(model, {"S": [0.9, 1.5]}))) == {"S+I_cycle"}
+
+
+@pytest.mark.parametrize(
+    ("rate", "populations", "name"),
+    [("1 - z", None, "equilibrium"), ("1 - z", ["z"], "z"), ("z*(1 - z)", None, "z")],
+)
+def test_a_state_that_is_merely_positive_is_no_survivor(rate, populations, name):
+    model = sweep.Model({"v": "-z - v", "z": rate}, {}, {"v": 0, "z": 2}, populations=populations)
+    assert labels(run(model, {"z": [0.5]})).tolist() == [name]
