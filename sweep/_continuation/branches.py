@@ -2,19 +2,21 @@
 
 from collections import deque
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
+from itertools import combinations, pairwise
 
 import numpy as np
 
 from sweep._continuation import seeds
 from sweep._continuation.corrector import OUTSIDE, Curve, Point, bordered, start_at
 from sweep._continuation.field import Field, growth, growth_noise
-from sweep._continuation.metric import Metric, fitted
+from sweep._continuation.loci import Crossings
+from sweep._continuation.metric import Metric, fitted, norm
 from sweep._continuation.path import Atlas, Path, trace, within_bounds
 from sweep._continuation.special import Special, crossing, examined
 
 STARTS = 3000
 _MOST_BRANCHES = 200
+_BLUR = 1e-2  # the length over which branches that touch may be mistaken for each other
 _NUDGE = 3e-8  # along the tangent, for a trend
 
 
@@ -106,6 +108,7 @@ class Survey:
         self.tips: list[tuple[Path, Point]] = []
         self.seen: list[tuple[str, np.ndarray]] = []
         self._seeds = regular
+        self._touches: list[Special] = []
 
     @np.errstate(all="ignore")
     def complete(self) -> "Survey":
@@ -158,7 +161,13 @@ class Survey:
                 )
                 break
             self._record(trace(self.curve, start, self.atlas))
-        self.findings.specials.sort(key=lambda special: special.z[-1])
+        specials = self.findings.specials
+        while self._touches:
+            touch = self._touches.pop()
+            crossings = (other.z for other in specials if other.type == touch.type)
+            if all(self.metric.distance(touch.z, z) > _BLUR for z in crossings):
+                specials.append(touch)
+        specials.sort(key=lambda special: special.z[-1])
 
     def _record(self, path: Path) -> None:
         points = within_bounds(self.curve, path)
@@ -211,7 +220,9 @@ class Survey:
             if self._is_new("flip", z, 1e-7):
                 specials.append(examined(self.field, "flip", z, -2 / step))
         elif point.signs[curve.BRANCH]:
-            if self._is_new("fold", z, 1e-7):
+            # Without a turn, this is the blurred zero of a flat branch point close by.
+            turns = stretch[0].tangent[-1] * stretch[-1].tangent[-1] < 0
+            if turns and self._is_new("fold", z, 1e-7):
                 specials.append(examined(self.field, "fold", z))
         elif test == curve.BRANCH:
             # A pitchfork is located far better from its straight branch, so wait for that one.
@@ -238,7 +249,35 @@ class Survey:
                 f"A whole line of equilibria passes through {self.field.describe(z)}, "
                 "so the branch point there is degenerate.",
             )
+        elif special.type == "transcritical" and self._shallow(z, exits):
+            self._touch(special)
+            return
         self.findings.specials.append(special)
+
+    def _shallow(self, z: np.ndarray, exits: list[np.ndarray]) -> bool:
+        """Whether two of the branches that leave a point go much the same way."""
+        ways = [(end - z) / self.metric.unit(z) for end in exits]
+        return len(ways) < 4 or any(norm(a - b) < 0.1 * norm(a) for a, b in combinations(ways, 2))
+
+    def _touch(self, special: Special) -> None:
+        """Lists a shallow crossing, or once only the point at which two branches touch.
+
+        Beside that point a path hops between them, and each hop looks like a crossing.
+        """
+        if not np.isfinite(self.field.hessian(special.z)).all() and self._is_hop(special.z):
+            return
+        z = Crossings(self.field, self.metric).nearest(special.z)
+        if self.metric.distance(special.z, z) < 1e-7:
+            self.findings.specials.append(special)
+        else:
+            z = np.where(np.abs(z) < 1e-10 * self.metric.unit(z), 0.0, z)
+            self._touches.append(examined(self.field, "transcritical", z, side="degenerate"))
+
+    def _is_hop(self, z: np.ndarray) -> bool:
+        """Whether no mode is much closer to rest here than at a parameter value nearby."""
+        beside = z + np.append(0 * z[:-1], _BLUR * self.metric.unit(z)[-1])
+        here, there = (self.curve.modes(x, self.curve.linear(x)[1]) for x in (z, beside))
+        return bool(np.abs(here).min() > 1e-6 * np.abs(there).min())
 
     def _jump(self, a: Point, b: Point, test: int) -> None:
         """A test that changes sign without passing zero, at a kink or a pole of the equations."""

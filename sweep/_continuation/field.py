@@ -80,10 +80,31 @@ class Field:
     def linear(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """F, and its derivatives by the states and the free parameters."""
         n, values = self.size, self._linear(z)
+        if self._has_roots and np.isnan(values[n:]).any():
+            values[n:] = np.where(np.isnan(values[n:]), self._limits(z)[n:], values[n:])
         if self.angles and self.step is ONE:
             # A map that turns an angle by a whole circle leaves it fixed.
             values[:n][self.is_angle] = wrap(values[:n][self.is_angle])
         return values[:n], values[n:].reshape(n, len(z), *z.shape[1:])
+
+    @cached_property
+    def _has_roots(self) -> bool:
+        return any(node.op in ("pow", "sqrt") for node in walk(self.rates))
+
+    def _limits(self, z: np.ndarray) -> np.ndarray:
+        """The values as the states that are zero approach it, or NaN if the way matters.
+
+        The slope of x*sqrt(x) has a limit at zero, where its formula is 0*inf.
+        """
+        n, limits = self.size, []
+        absent = (z[:n] == 0) & np.isfinite(self._linear(z)[:n]).all(axis=0)
+        for ends in ((-300, -150), (-150, -300)):
+            near = z.copy()
+            near[:n] += (absent.T * np.logspace(*ends, n)).T
+            limits.append(self._linear(near))
+        first, second = limits
+        agree = np.abs(first - second) <= 1e-12 * (np.abs(first) + 1)
+        return np.where(agree, np.where(np.abs(first) < np.abs(second), first, second), np.nan)
 
     def regular(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """As `linear`, but a state is held at zero if its rate has a double root there, as x^2."""

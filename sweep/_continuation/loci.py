@@ -4,7 +4,7 @@ import numpy as np
 
 from sweep._continuation.corrector import Curve
 from sweep._continuation.field import Field
-from sweep._continuation.metric import Metric
+from sweep._continuation.metric import Metric, norm
 from sweep._continuation.special import modes
 from sweep_kernels.expr import symbol
 
@@ -96,7 +96,7 @@ class Crossings(Locus):
     """Transcritical and pitchfork points: the line along which two sheets of equilibria cross.
 
     There one combination of the rates has no gradient, so it cannot serve as an equation. The
-    two derivatives of it across the line take its place.
+    two derivatives of it across the line take its place. With one parameter the line is a point.
     """
 
     def _scaled(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -110,12 +110,26 @@ class Crossings(Locus):
     def linear(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         rates, slopes, second = self._scaled(z)
         left, _, right = np.linalg.svd(slopes)
-        flat, others, kernel = left[:, -1], left[:, :-1].T, right[-3:]
+        flat, others, kernel = left[:, -1], left[:, :-1].T, right[self.field.size - 1 :]
         curvature = np.tensordot(flat, second, 1)
         bends, directions = np.linalg.eigh(kernel @ curvature @ kernel.T)
-        across = directions[:, np.argsort(np.abs(bends))[1:]].T @ kernel
+        across = directions[:, np.argsort(np.abs(bends))[-2:]].T @ kernel
         values = np.concatenate([others @ rates, across @ (flat @ slopes)])
         return values, np.vstack([others @ slopes, across @ curvature]) / self.metric.unit(z)
+
+    def nearest(self, z: np.ndarray) -> np.ndarray:
+        """With one parameter, the point close to `z`. Where branches touch, it comes slowly."""
+        previous = 0.01
+        for _ in range(80):
+            try:
+                values, slopes = self.linear(z)
+                step = np.linalg.solve(slopes, -values)
+            except np.linalg.LinAlgError:
+                break
+            if not 1e-14 < (size := norm(step / self.metric.unit(z))) < 1.5 * previous:
+                break
+            z, previous = z + step, size
+        return z
 
     def holds(self, z: np.ndarray) -> bool:
         """Whether the sheets do cross at `z`, and do not just come close."""

@@ -56,6 +56,9 @@ KNOWN = {
     "shallow crossing": case(
         {"x": "(x - p - 2)*(1.001*p + 2 - x)"}, P, [("transcritical", 0)], branches=2
     ),
+    "flat crossing": case({"x": "x*(p - 0.3 - x^3)"}, P, [("transcritical", 0.3)], negative=True),
+    "touch": case({"x": "x*((p - 0.3)^2 - x)"}, P, [("transcritical", 0.3, FLAT)]),
+    "touch of two parabolas": case({"x": "p^4 - (x - 1)^2"}, P, [("transcritical", 0, FLAT)]),
     "pitchfork": case({"x": "p*x - x^3"}, P, [("pitchfork", 0, SUPER)], branches=2),
     "bent pitchfork": case(
         {"x": "(p - 0.3)*(x - p^2) + (x - p^2)^3", "y": "x - y"}, P, [("pitchfork", 0.3, SUB)]
@@ -231,6 +234,8 @@ KNOWN = {
 
 _ALWAYS = (
     "subcritical pitchfork with folds",
+    "flat crossing",
+    "touch",
     "immigration",
     "close folds",
     "tiny isola",

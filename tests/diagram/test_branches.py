@@ -113,3 +113,16 @@ def test_trouble_is_a_warning_and_no_bifurcation(equations, words, caplog):
     assert words in diagram.attrs["warnings"]
     assert set(diagram["type"].values) <= ({"hopf"} if "y = 0" in words else set())
     assert diagram.sizes["equilibrium"] or "singular" in words
+
+
+@pytest.mark.parametrize("power", [0.2, 0.5])
+def test_the_face_of_a_fractional_power_is_a_branch(power):
+    """The formula for the slope of x*x^power is 0*inf there."""
+    diagram = continued({"x": f"x*(1 - x^{power}) - p*x"}, ("p", 0.1, 2))
+    assert list(diagram["type"].values) == ["transcritical"]
+    assert values(diagram) == pytest.approx([1], abs=1e-9)
+    face = diagram.isel(equilibrium=diagram["equilibrium_state"].values[:, 0] == 0)
+    p = face["equilibrium_parameters"].values[:, 0]
+    clear = np.abs(p - 1) > 0.01  # the other branch ends on the face, to within rounding
+    assert face["eigenvalue_real"].values[clear, 0] == pytest.approx(1 - p[clear], abs=1e-9)
+    assert (p.min(), p.max()) == pytest.approx((0.1, 2))
