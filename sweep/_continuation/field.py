@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from sweep._continuation.limits import approached
 from sweep_kernels.calculus import directional, jacobian
 from sweep_kernels.expr import ONE, STEPS, ZERO, Expr, evaluate, number, substitute, symbol, walk
 from sweep_kernels.source import NAMESPACE, as_function, function_source
@@ -92,19 +93,9 @@ class Field:
         return any(node.op in ("pow", "sqrt") for node in walk(self.rates))
 
     def _limits(self, z: np.ndarray) -> np.ndarray:
-        """The values as the states that are zero approach it, or NaN if the way matters.
-
-        The slope of x*sqrt(x) has a limit at zero, where its formula is 0*inf.
-        """
-        n, limits = self.size, []
+        n = self.size
         absent = (z[:n] == 0) & np.isfinite(self._linear(z)[:n]).all(axis=0)
-        for ends in ((-300, -150), (-150, -300)):
-            near = z.copy()
-            near[:n] += (absent.T * np.logspace(*ends, n)).T
-            limits.append(self._linear(near))
-        first, second = limits
-        agree = np.abs(first - second) <= 1e-12 * (np.abs(first) + 1)
-        return np.where(agree, np.where(np.abs(first) < np.abs(second), first, second), np.nan)
+        return approached(lambda by: self._linear(np.concatenate([z[:n] + by, z[n:]])), absent)
 
     def regular(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """As `linear`, but a state is held at zero if its rate has a double root there, as x^2."""

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from sweep._equilibria.rounding import EPSILON, with_bounds
+from sweep._continuation.limits import approached
+from sweep._equilibria.rounding import EPSILON, tabulate, with_bounds
 from sweep_kernels.calculus import jacobian
-from sweep_kernels.expr import symbol
+from sweep_kernels.expr import Expr, symbol
 from sweep_kernels.problem import System
 from sweep_kernels.tableaus import amplification
 
@@ -35,7 +36,10 @@ class Spectrum:
     def __init__(self, system: System, values: Mapping[str, Any], conserved: int = 0) -> None:
         size, self.discrete = len(system.states), system.discrete
         rows = jacobian(system.rates, [symbol(name) for name in system.states])
-        entries, bounds = with_bounds([entry for row in rows for entry in row], values)
+        slopes = [entry for row in rows for entry in row]
+        entries, bounds = with_bounds(slopes, values)
+        if np.isnan(entries).any():
+            entries = np.where(np.isnan(entries), _limits(system, slopes, values), entries)
         entries, bounds = entries.reshape(-1, size, size), bounds.reshape(-1, size, size)
         self.defined = np.isfinite(entries).all(axis=(1, 2))
         entries[~self.defined] = 0.0
@@ -97,6 +101,18 @@ class Spectrum:
                 low, high = np.where(inside, middle, low), np.where(inside, high, middle)
         steps = np.where(self.counted, high, np.inf).min(axis=1)
         return np.where(np.isin(self.stability(), ["node", "focus"]), steps, np.nan)
+
+
+def _limits(system: System, slopes: list[Expr], values: Mapping[str, Any]) -> np.ndarray:
+    states = np.moveaxis(tabulate([symbol(name) for name in system.states], values), -1, 0)
+    absent = (states == 0) & np.isfinite(tabulate(system.rates, values)).all(axis=-1)
+
+    def beside(offsets: np.ndarray) -> np.ndarray:
+        return tabulate(
+            slopes, {**values, **dict(zip(system.states, states + offsets, strict=True))}
+        )
+
+    return approached(beside, absent)
 
 
 def _gain(method: str, z: np.ndarray) -> np.ndarray:

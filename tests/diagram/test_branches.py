@@ -126,3 +126,8 @@ def test_the_face_of_a_fractional_power_is_a_branch(power):
     clear = np.abs(p - 1) > 0.01  # the other branch ends on the face, to within rounding
     assert face["eigenvalue_real"].values[clear, 0] == pytest.approx(1 - p[clear], abs=1e-9)
     assert (p.min(), p.max()) == pytest.approx((0.1, 2))
+
+
+def test_equilibria_judge_the_face_of_a_fractional_power_alike():
+    model = sweep.Model({"x": "x*(1 - x^0.5) - 1.5*x"}, initial={"x": 1})
+    assert sweep.equilibria(model)["eigenvalue_real"].values.tolist() == [[-0.5]]
