@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from sweep._axes import Grid
 
 _STEP = 0.2  # of the whole difference: a change that no shorter step lessens is a jump
+_FINE_STEP = _STEP / 6
 #: The shortest step, of the way between two points. Costly verdicts get fewer halvings.
 _SHORTEST = {
     Outcome.EQUILIBRIUM: 2.0**-12,
@@ -50,9 +51,10 @@ class Follower:
         self._atlas, self._nodes = atlas, atlas.nodes
         self._angle = np.array([name in grid.system.angles for name in grid.system.states])
 
-    def compare(self, pairs: np.ndarray) -> np.ndarray:
-        """A `Finding` for each pair of nodes."""
-        findings = self._follow(pairs, self._nodes.final[:, pairs[1]])
+    def compare(self, pairs: np.ndarray, finely: bool = False) -> np.ndarray:
+        """A `Finding` for each pair of nodes. `finely` sees smaller jumps, in more steps."""
+        longest = _FINE_STEP if finely else _STEP
+        findings = self._follow(pairs, self._nodes.final[:, pairs[1]], longest)
         # A branch that ends on another, as in a pitchfork, can be followed only one way.
         # The line between two orbits of a family leaves it less often if it is the shortest.
         orbits = self._nodes.family[pairs].any(axis=0) & (self._outcome != Outcome.EQUILIBRIUM)
@@ -63,7 +65,7 @@ class Follower:
         targets = self._nodes.final[:, turned[1]]
         for i in np.flatnonzero(orbits[again] & (not uses_time(self._system.rates))):
             targets[:, i] = self._closest(*turned[:, i])
-        back = self._follow(turned, targets)
+        back = self._follow(turned, targets, longest)
         findings[again] = np.where(back == Finding.UNKNOWN, findings[again], back)
         if self._outcome != Outcome.EQUILIBRIUM:
             blocked = (findings == Finding.UNKNOWN) & self.disjoint(pairs)
@@ -135,7 +137,7 @@ class Follower:
             at[:, chosen[alike]] = signature.at[:, alike]
         return at, verdicts["final"][:, : len(starts)].T, verdicts["outcome"]
 
-    def _follow(self, pairs: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    def _follow(self, pairs: np.ndarray, targets: np.ndarray, longest: float) -> np.ndarray:
         """Findings from each first node towards the second, whose states include `targets`."""
         (a, b), nodes, size = pairs, self._nodes, pairs.shape[1]
         findings = np.full(size, Finding.UNKNOWN, np.int8)
@@ -146,7 +148,7 @@ class Follower:
         unit, noise = self._atlas.units(pairs), 3 * nodes.noise[:, pairs].max(axis=1)
         whole = (np.abs(nodes.at[:, b] - at) / unit).max(axis=0) + 1e-300
         # A step as long as the way to a rival could land on the rival unnoticed.
-        share = np.clip(self._atlas.clearance(pairs) / (4 * whole), _STEP / 6, _STEP)
+        share = np.clip(self._atlas.clearance(pairs) / (4 * whole), _FINE_STEP, longest)
         stride = np.maximum(share * whole * unit, noise)
         guided, origin, target = self._guides(pairs, targets, first, stride)
         done = np.where(self._in_place(pairs) & ~guided, 1.0, 0.0)
@@ -157,7 +159,7 @@ class Follower:
             hops, step[:] = overlap(self._system, at, nodes.at[:, b]) > 0.5, 1.0
         failures, growing = np.zeros(size, int), np.ones(size, bool)
         steep = np.zeros(size, bool)  # whether a step has moved it too far
-        for _ in range(_ROUNDS):
+        for _ in range(_ROUNDS * (2 if self._outcome == Outcome.EQUILIBRIUM else 1)):
             if not len(
                 live := np.flatnonzero((done < 1) & (step >= shortest) & (failures < _FAILURES))
             ):

@@ -63,10 +63,10 @@ class _Matcher:
         shared = np.bincount(tokens)[tokens] > 1
         self._holders, self._tokens = holders[shared], tokens[shared]
 
-    def _compare(self, pairs: np.ndarray) -> np.ndarray:
+    def _compare(self, pairs: np.ndarray, finely: bool = False) -> np.ndarray:
         """Findings by simulation. Nodes that differ get a token, which keeps them apart."""
         atlas = self._atlas
-        findings = self._follower.compare(pairs)
+        findings = self._follower.compare(pairs, finely)
         rivals = (atlas.key[pairs[0]] == atlas.key[pairs[1]]) & self._isolated[pairs].any(axis=0)
         findings[rivals & (findings == Finding.UNKNOWN)] = Finding.DIFFERENT
         apart = pairs[:, findings == Finding.DIFFERENT]
@@ -131,7 +131,9 @@ class _Matcher:
         findings = np.full(len(turn), Finding.UNKNOWN)
         tested = np.flatnonzero(self._worth_following(pairs, piece))[: self._budget]
         tested = np.union1d(tested, self._strangers(pairs, turn))
-        findings[tested] = self._compare(pairs[:, tested])
+        # A long way may hold several jumps, each of them small beside the whole.
+        finely = self._atlas.outcome == Outcome.EQUILIBRIUM and len(self._holders) > 0
+        findings[tested] = self._compare(pairs[:, tested], finely)
         groups, placed = self._groups(piece), set()
         order = np.lexsort((findings, piece[pairs[0]], -weight[order]))
         for a, b, finding in zip(*piece[pairs[:, order]].tolist(), findings[order], strict=True):

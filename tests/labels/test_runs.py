@@ -202,3 +202,10 @@ def test_cycles_with_different_conserved_totals_are_one_family():
 def test_a_state_that_is_merely_positive_is_no_survivor(rate, populations, name):
     model = sweep.Model({"v": "-z - v", "z": rate}, {}, {"v": 0, "z": 2}, populations=populations)
     assert labels(run(model, {"z": [0.5]})).tolist() == [name]
+
+
+def test_the_two_ends_of_a_staircase_of_folds_differ():
+    """The branch folds wherever cos(x) = -1/1.1, so once round each odd multiple of pi."""
+    model = sweep.Model({"x": "p - x - 1.1*sin(x)"}, parameters={"p": 0}, initial={"x": 0})
+    result = run(model, {"p": span(-14, 14, 200)})
+    assert_groups(labels(result), np.round(result.final.values[:, 0] / (2 * np.pi)))
