@@ -144,6 +144,10 @@ class Summary:
             "equations. Check for a denominator that reaches zero, or loosen rtol (--rtol).",
             Limit.STILL_CHANGING: "the equations never stopped changing with t. If they repeat, "
             f"set forcing_period in the study; if they settle late, raise {raised('t_max')}.",
+            Limit.UNDERFLOW: "a state keeps falling below 1e-290, as on a heteroclinic cycle. Use "
+            "--method auto, or write a discrete model in logarithms.",
+            Limit.ROUNDING: "a state comes closer to its bound, such as 1 in x*(1 - x), than a "
+            "float can tell, as on a heteroclinic cycle. Write the model in log(x/(1 - x)).",
         }[limit]
 
     def _negative(self) -> str:

@@ -32,7 +32,10 @@ def _chain(node: Expr, changes: Sequence[Expr]) -> Expr:
     if op == "mul":
         return da * b + a * db
     if op == "div":
-        return (da - node * db) / b
+        change = (da - node * db) / b
+        if db is not ZERO and b.op == "add" and any(term.op == "exp" for term in b.args):
+            return apply("if", apply("gt", b, 1e250), 0, change)  # a sigmoid, flat but overflowing
+        return change
     if op == "pow":
         by_base = ZERO if da is ZERO else b * a ** (b - 1) * da
         # 0^b does not change with b, though log(0) is infinite.

@@ -8,6 +8,7 @@ import numpy as np
 
 from sweep_kernels import layout as at
 from sweep_kernels.codes import Outcome, Stability, Warnings
+from sweep_kernels.expr import walk
 from sweep_kernels.launch import Launch, base_of, compile_ahead
 from sweep_kernels.measurement import Measurement, Verdicts
 from sweep_kernels.problem import Batch, Settings, Stop, System
@@ -16,6 +17,7 @@ from sweep_kernels.variant import Variant
 SETTLE_RTOL = 1e-6
 CONSERVING_RTOL = 1e-8  # logarithms keep a conserved total only to the tolerance
 EXPLORE_RTOL = 1e-7  # the loosest for which the tests on returns hold
+NEUTRAL_RTOL = 1e-10
 MAX_STEPS = {"auto": 2 * 10**6, "discrete": 2 * 10**6, "euler": 2 * 10**7, "rk4": 2 * 10**7}
 _BURSTS = {"auto": 16, "discrete": 16, "euler": 128, "rk4": 64}
 
@@ -32,22 +34,38 @@ def _search(launch: Launch) -> Measurement:
         at.BURST: min(_BURSTS[method], budget),
         at.LAWS: launch.form.conservation_laws,
     }
+    if method == "discrete" and not any(node.op == "exp" for node in walk(launch.form.rates)):
+        options[at.LANDING] = _BURSTS[method]  # an exponential would land on zero by underflow
     launch.run("settle", np.arange(launch.batch.size), options, settings.rtol or SETTLE_RTOL)
     rtol = min(settings.rtol or 1.0, CONSERVING_RTOL if options[at.LAWS] else EXPLORE_RTOL)
     options |= {at.FINE_RTOL: rtol, at.CHAOS_RTOL: min(10 * rtol, settings.rtol or 1.0)}
     options[at.BURST] = 16 if method in ("auto", "discrete") else 32
-    launch.run("explore", _hand_over(launch), options, rtol)
-    stiff = launch.at_stage(at.TOO_STIFF)
-    launch.run("explore", stiff, options | {at.IMPLICIT: 1}, rtol)
+    points, facts = np.flatnonzero(launch.facts[at.STAGE] >= at.UNSETTLED), launch.facts
+    stiff = _explore(launch, points, options)
+    # A neutral orbit never forgets an error, so it is found again from its start.
+    cycles = points[facts[at.OUTCOME, points] == Outcome.CYCLE]
+    neutral = cycles[facts[at.STABILITY, cycles] == Stability.NEUTRAL]
+    if method == "auto" and rtol > NEUTRAL_RTOL and len(neutral):
+        facts[at.STAGE, neutral] = at.AFRESH
+        again = _explore(launch, neutral, options | {at.FINE_RTOL: NEUTRAL_RTOL})
+        stiff = np.union1d(np.setdiff1d(stiff, neutral), again)
     return Measurement(launch, stiff, rtol, budget)
 
 
-def _hand_over(launch: Launch) -> np.ndarray:
-    """Put the unsettled points in the coordinates of the second stage, and return them."""
-    facts, vectors = launch.facts, launch.vectors
-    points = np.flatnonzero(facts[at.STAGE] >= at.UNSETTLED)
+def _explore(launch: Launch, points: np.ndarray, options: dict[int, float]) -> np.ndarray:
+    """Run the second stage, and return the points that turned out to be stiff."""
     if not len(points):
         return points
+    _hand_over(launch, points)
+    launch.run("explore", points, options, options[at.FINE_RTOL])
+    stiff = points[launch.facts[at.STAGE, points] == at.TOO_STIFF]
+    launch.run("explore", stiff, options | {at.IMPLICIT: 1}, options[at.FINE_RTOL])
+    return stiff
+
+
+def _hand_over(launch: Launch, points: np.ndarray) -> None:
+    """Put the points in the coordinates of the second stage."""
+    facts, vectors = launch.facts, launch.vectors
     logarithmic = np.array(launch.form.logarithmic(launch.method))
     x, peak, start = (
         vectors[at.SAVED_Y, points],
@@ -63,7 +81,6 @@ def _hand_over(launch: Launch) -> np.ndarray:
     for row, value in (at.SAVED_Y, x), (at.SAVED_PEAK, peak):
         log = np.where(base == 0, 0.0, np.log(np.abs(value) / base))
         vectors[row, points] = np.where(logarithmic, log, value)
-    return points
 
 
 def classify(

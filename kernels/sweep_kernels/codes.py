@@ -37,3 +37,5 @@ class Limit(IntEnum):
     T_MAX = 2
     STEP_SIZE = 3  # the step shrank to nothing, as at a pole of the equations
     STILL_CHANGING = 4  # the right-hand side never stopped depending on time
+    UNDERFLOW = 5  # a state that is not held as a logarithm fell below the range of floats
+    ROUNDING = 6  # a state came within rounding of a bound other than zero, and left it again

@@ -5,6 +5,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from sweep_kernels.calculus import derivative
 from sweep_kernels.expr import (
     ONE,
     TIME,
@@ -52,6 +53,19 @@ def per_capita(rate: Expr, state: Expr) -> Expr | None:
     return None if ZERO in substitute(poles, {state: ZERO}) else g
 
 
+def brim(g: Expr, state: Expr, variables: Sequence[Expr]) -> Expr:
+    """The K of a factor of g such as `1 - state/K`, or else zero."""
+    others, factors = depending_on([g], [x for x in variables if x is not state]), [g]
+    for factor in factors:
+        if factor.op in ("mul", "neg", "div"):
+            factors += factor.args[: 1 if factor.op == "div" else 2]
+        elif factor.op in ("add", "sub") and factor not in others:
+            slope = derivative(factor, state)
+            if slope is not ZERO and state not in walk([slope]):
+                return -substitute([factor], {state: ZERO})[0] / slope
+    return ZERO
+
+
 def magnitudes(roots: Sequence[Expr]) -> list[Expr]:
     """The size of the terms that cancel in each root, to which its rounding error is relative."""
     size: dict[Expr, Expr] = {}
@@ -94,6 +108,10 @@ class Form:
         self.per_capita = [
             None if angle or rate is ZERO else per_capita(rate, state)
             for rate, state, angle in zip(self.rates, self.states, self.angles, strict=True)
+        ]
+        self.brims = [
+            brim(g, state, [*self.states, TIME]) if g else ZERO
+            for g, state in zip(self.per_capita, self.states, strict=True)
         ]
 
     def logarithmic(self, method: str) -> list[bool]:

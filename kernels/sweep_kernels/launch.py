@@ -142,6 +142,8 @@ class Launch:
             at.FAR: schedule.far,
         }
         given |= dict(enumerate(self.constants, variant.constants))
+        names = [name.name for name in form.constants.values()]
+        brims = evaluate(form.brims, dict(zip(names, self.constants, strict=True)))
         for i, logarithmic in enumerate(variant.logarithmic):
             start = np.asarray(self.batch.initial[i], dtype=float)
             own: dict[int, Any] = {
@@ -150,6 +152,7 @@ class Launch:
                 at.PROPORTIONAL: form.per_capita[i] is not None,
                 at.START: start,
                 at.ORIGIN: start,
+                at.BRIM: brims[i],
             }
             if logarithmic:
                 base = base_of(start)

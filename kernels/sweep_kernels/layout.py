@@ -40,7 +40,8 @@ STIFF_SINCE = _row()
 REBOUND = _row()  # a state came back from a trough in which its error was not controlled
 TIGHT = _row()  # use the tightest tolerance
 # The search for an equilibrium.
-PROBE_AT = _row()
+PROBE_AT = _row()  # in steps
+PROBE_BY = _row()  # in time, which races ahead once nothing moves
 FOUND = _row()
 SINGULAR = _row()  # the equations or their Jacobian are not finite where Newton's method leads
 # Returns to the anchor.
@@ -68,6 +69,9 @@ PAST_TIME = _row()
 PAST_LAPS = _row()
 PAST_CALM = _row()
 PAST_GONE = _row()
+PAST_SPAN = _row()
+PAST_LARGEST = _row()
+RUNAWAY = _row()  # windows in a row in which the states grew and the steps shrank
 LAP_TIME = _row()
 LAP_COUNT = _row()
 TRIED = _row()
@@ -90,6 +94,7 @@ START = _field()
 BASE = _field()
 ORIGIN = _field()  # Y at the start
 BOTTOM = _field()  # the least Y that is turned into X
+BRIM = _field()  # a value other than zero that a proportional state cannot cross, or 0
 X = _field()
 SIZE = _field()  # errors are relative to this, or to the state if that is larger
 PEAK = _field()  # the largest Y, or |Y|, so far
@@ -130,6 +135,9 @@ IMPLICIT = _option()
 FINE_RTOL = _option()
 CHAOS_RTOL = _option()  # while the tangent grows, no return needs to be located
 LAWS = _option()  # how many linear conservation laws the equations have
+LANDING = (
+    _option()
+)  # steps within which a map's landing on a fixed point is no accident of rounding
 TRANSIENT = _option()  # measure from the start, not on the attractor
 OPTIONS = _option()
 

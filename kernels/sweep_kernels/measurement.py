@@ -172,7 +172,10 @@ class Measurement:
         low, high, mean = sums[at.MINIMUM], sums[at.MAXIMUM], sums[at.AVERAGE] / duration
         mean = np.clip(mean, low, high)
         for i in self.angles:
-            rotating = high[:, i] - low[:, i] > math.tau * 0.99
+            # A swing can come close to a full turn, so a smooth cycle goes by where it ends.
+            closed = (period > 0) & (facts[at.SMOOTH, points] != 0)
+            turned = np.abs(sums[at.OLD, :, i] - sums[at.FIRST, :, i]) > math.pi
+            rotating = np.where(closed, turned, high[:, i] - low[:, i] > math.tau * 0.99)
             shift = _wrapped(mean[:, i]) - mean[:, i]
             for values, whole in (low, -math.pi), (high, math.pi), (mean, math.nan):
                 values[:, i] = np.where(rotating, whole, values[:, i] + shift)

@@ -3,7 +3,7 @@
 import math
 
 from sweep_kernels import layout as at
-from sweep_kernels.codes import Outcome, Stability
+from sweep_kernels.codes import Limit, Outcome, Stability
 from sweep_kernels.drivers.job import Lane
 from sweep_kernels.drivers.memory import compiled
 from sweep_kernels.drivers.verdict import conclude
@@ -18,6 +18,7 @@ from sweep_kernels.drivers.window import (
     gap,
     level,
     locate,
+    renew,
     rescale,
     set_anchor,
     size,
@@ -55,10 +56,17 @@ def at_rest(lane: Lane) -> bool:
 
 
 @compiled
-def report(lane: Lane, outcome: Outcome, span: float, laps: float) -> None:
-    """Write a verdict on an attractor, which was watched for `span` and `laps` loops."""
+def report(lane: Lane, outcome: Outcome, span: float, laps: float) -> bool:
+    """Write a verdict on an attractor watched for `span` and `laps` loops, if it is real."""
     vec, facts = lane.vec, lane.facts
     conclude(lane, outcome)
+    for i in range(lane.n):
+        low, high = abs(vec[at.LOW, i]), abs(vec[at.HIGH, i])
+        plain = vec[at.KIND, i] == at.PLAIN and vec[at.PROPORTIONAL, i] != 0
+        # The floor acts like immigration, and makes attractors of its own.
+        if plain and 0 < min(low, high) <= at.FLOOR and max(low, high) > 1e200 * at.FLOOR:
+            facts[at.OUTCOME], facts[at.LIMIT] = Outcome.UNDECIDED.value, Limit.UNDERFLOW.value
+            return False
     facts[at.SPAN], facts[at.LAP] = span, span / max(laps, 1.0)
     for i in range(lane.n):
         y = vec[at.HERE, i]
@@ -66,6 +74,7 @@ def report(lane: Lane, outcome: Outcome, span: float, laps: float) -> None:
             y = vec[at.BASE, i] * math.exp(min(max(y, vec[at.BOTTOM, i]), 705.0))
         extinct = vec[at.FADING, i] == GONE or (vec[at.FADING, i] and _fall(lane, i) < 0)
         lane.vectors[at.FINAL, i], lane.vectors[at.EXTINCT, i] = 0.0 if extinct else y, extinct
+    return True
 
 
 @compiled
@@ -93,7 +102,7 @@ def _steady(lane: Lane, slack: float) -> bool:
                 return False
         elif not vec[at.FADING, i]:
             extent = vec[at.HIGH, i] - vec[at.LOW, i]
-            if abs(gap(lane, i)) > slack * extent + 1e-9 * size(lane, i):
+            if abs(gap(lane, i, at.ANCHOR)) > slack * extent + 1e-9 * size(lane, i):
                 return False
     return True
 
@@ -110,7 +119,7 @@ def _arrive(lane: Lane) -> float:
             locate(lane, s, at.HERE, at.FLOW, 0)
             side = slope = 0.0
             for i in range(lane.n):
-                side += vec[at.NORMAL, i] * gap(lane, i)
+                side += vec[at.NORMAL, i] * gap(lane, i, at.ANCHOR)
                 slope += vec[at.NORMAL, i] * vec[at.FLOW, i]
             s = min(1.0, max(0.0, s - side / slope)) if slope > 0 else s
     locate(lane, s, at.ROOT, at.FLOW, 1)  # ROOT is free between two probes
@@ -122,7 +131,7 @@ def _arrive(lane: Lane) -> float:
     me[at.T_HERE] = me[at.T] - (1 - s) * me[at.LAST_H]
     distance = 0.0
     for i in range(lane.n):
-        distance = max(distance, abs(gap(lane, i)) * vec[at.WEIGHT, i])
+        distance = max(distance, abs(gap(lane, i, at.ANCHOR)) * vec[at.WEIGHT, i])
     return distance
 
 
@@ -137,10 +146,9 @@ def _cycle(lane: Lane, stability: Stability) -> bool:
         if me[at.FORCING] == 0 and (me[at.RESTS] < 4 or not me[at.POINTWISE]):
             return False
         outcome = Outcome.EQUILIBRIUM
-    report(lane, outcome, period, me[at.LAP_COUNT])
-    if outcome == Outcome.CYCLE:
-        facts[at.PERIOD] = period
-    facts[at.STABILITY] = stability.value
+    if report(lane, outcome, period, me[at.LAP_COUNT]):
+        facts[at.PERIOD] = period if outcome == Outcome.CYCLE else math.nan
+        facts[at.STABILITY] = stability.value
     return True
 
 
@@ -175,6 +183,8 @@ def _seek(lane: Lane, distance: float) -> None:
         me[at.PAST_GROWTH], me[at.PAST_TIME] = me[at.GROWTH], me[at.T_HERE] - me[at.T_ANCHOR]
         me[at.LAP_TIME] = 0.0
         me[at.RTOL] = lane.options[at.FINE_RTOL]
+        if phase == CONFIRMING and lane.options[at.LAWS]:
+            renew(lane, True)  # what is left of the tangent is error, in the conserved totals
         set_anchor(lane, phase)
 
 

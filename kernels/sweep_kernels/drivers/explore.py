@@ -8,19 +8,25 @@ import math
 import numpy as np
 
 from sweep_kernels import layout as at
-from sweep_kernels.codes import Outcome, Stability
+from sweep_kernels.codes import Limit, Outcome, Stability
 from sweep_kernels.drivers.cycles import NEUTRAL_LAPS, at_rest, closure, report, returned
 from sweep_kernels.drivers.job import Lane, driver, resume, save, too_stiff
 from sweep_kernels.drivers.memory import compiled
+from sweep_kernels.drivers.ranges import (
+    bounded,
+    drifting,
+    grazed,
+    heteroclinic,
+    running_away,
+    same_extents,
+    vanished,
+)
 from sweep_kernels.drivers.verdict import conclude, ended, give_up, note_negative, spent
 from sweep_kernels.drivers.window import (
     CONFIRMING,
-    GONE,
     SEEKING,
     TRYING,
-    level,
     open_window,
-    size,
 )
 
 _FIRST_WINDOW = 96  # steps
@@ -61,58 +67,6 @@ def _start(lane: Lane) -> None:
 
 
 @compiled
-def _heteroclinic(lane: Lane) -> bool:
-    """Whether a species keeps recovering from troughs that deepen ever faster."""
-    vec = lane.vec
-    for i in range(lane.n):
-        depth = vec[at.PEAK, i] - vec[at.TROUGH, i]
-        present = vec[at.KIND, i] == at.LOGARITHMIC and vec[at.BASE, i] != 0
-        if present and depth > 40 and vec[at.Y, i] > vec[at.PEAK, i] - 10:
-            deepening = depth - vec[at.DEPTH, i]
-            faster = deepening > max(0.0, vec[at.DEEPENING, i])
-            vec[at.DEEPER, i] = vec[at.DEEPER, i] + 1 if faster else 0.0
-            vec[at.DEPTH, i], vec[at.DEEPENING, i], vec[at.TROUGH, i] = (
-                depth,
-                deepening,
-                vec[at.Y, i],
-            )
-            if vec[at.DEEPER, i] >= 6 and depth > 1e4:
-                return True
-    return False
-
-
-@compiled
-def _bounded(lane: Lane) -> bool:
-    """Whether the states move, and stay about where they were in the window before."""
-    vec = lane.vec
-    for i in range(lane.n):
-        reach = 10 * (vec[at.PAST_HIGH, i] - vec[at.PAST_LOW, i]) + 1 / vec[at.WEIGHT, i]
-        if vec[at.KIND, i] != at.ANGLE and vec[at.HIGH, i] > vec[at.PAST_HIGH, i] + reach:
-            return False
-        if vec[at.KIND, i] == at.PLAIN and vec[at.LOW, i] < vec[at.PAST_LOW, i] - reach:
-            return False
-    return not at_rest(lane)
-
-
-@compiled
-def _same_extents(lane: Lane) -> bool:
-    vec = lane.vec
-    for i in range(lane.n):
-        extent = vec[at.HIGH, i] - vec[at.LOW, i]
-        rotating = vec[at.KIND, i] == at.ANGLE and extent > 6
-        moved = abs(vec[at.HIGH, i] - vec[at.PAST_HIGH, i])
-        moved += abs(vec[at.LOW, i] - vec[at.PAST_LOW, i])
-        if vec[at.FADING, i] == GONE or rotating:
-            continue
-        if vec[at.FADING, i]:
-            if level(lane, i, vec[at.HIGH, i]) > level(lane, i, vec[at.PAST_HIGH, i]) - 1:
-                return False
-        elif moved > 0.05 * extent + 1e-8 * size(lane, i):
-            return False
-    return True
-
-
-@compiled
 def _laps(lane: Lane) -> float:
     me = lane.me
     return (me[at.T] - me[at.T_ANCHOR]) / -me[at.FORCING] if me[at.FORCING] < 0 else me[at.LAPS]
@@ -139,28 +93,16 @@ def _chaos(lane: Lane, last_chance: bool) -> bool:
     # Growth without loops is a wait beside a saddle, and exact returns are an unstable cycle.
     periodic = me[at.RETURNS] > 8 and me[at.FARTHEST] < closure(lane)
     young = me[at.GROWTH] < 0.1 * growth
-    if not enough or laps < 10 or periodic or (young and not last_chance):
+    if not enough or laps < 10 or periodic or (not last_chance and (young or drifting(lane))):
         return False
-    if not (_bounded(lane) or (young and me[at.PAST_LAPS] > 10)):
+    if not (bounded(lane) or (young and me[at.PAST_LAPS] > 10)):
         return False
-    report(lane, Outcome.CHAOS, span, laps)
-    lane.facts[at.LYAPUNOV] = growth / span
+    flow = lane.options[at.METHOD] == at.AUTO and me[at.FORCING] == 0
+    if flow and lane.n - lane.options[at.LAWS] <= 2:  # by Poincaré and Bendixson, it is error
+        conclude(lane, Outcome.UNDECIDED)
+    elif report(lane, Outcome.CHAOS, span, laps):
+        lane.facts[at.LYAPUNOV] = growth / span
     return True
-
-
-@compiled
-def _vanished(lane: Lane) -> bool:
-    """Whether every state is at rest or far below any float's reach of its peak."""
-    vec, some = lane.vec, False
-    for i in range(lane.n):
-        top = vec[at.HIGH, i] if vec[at.KIND, i] == at.LOGARITHMIC else size(lane, i)
-        gone = level(lane, i, top) < level(lane, i, vec[at.PEAK, i]) - 460
-        if gone or (vec[at.START, i] == 0 and vec[at.SCALE, i] == 0):
-            some |= gone
-            vec[at.FADING, i] = GONE if lane.me[at.PAST_GONE] else vec[at.FADING, i]
-        elif vec[at.HIGH, i] - vec[at.LOW, i] > 1e-10 * size(lane, i):
-            return False
-    return some
 
 
 @compiled
@@ -168,6 +110,9 @@ def _close_window(lane: Lane) -> bool:
     """Draw what follows from a whole window, or else open one twice as long."""
     me = lane.me
     span, laps, growth = me[at.T] - me[at.T_ANCHOR], _laps(lane), me[at.GROWTH]
+    if running_away(lane, span):
+        conclude(lane, Outcome.DIVERGED)
+        return True
     outcome = Outcome.PENDING
     if me[at.FORCING] < 0:  # the drive itself never repeats
         calm = laps >= 128 and (growth < -7 or (laps >= 2048 and growth < 3))
@@ -178,20 +123,23 @@ def _close_window(lane: Lane) -> bool:
         # On a torus the returns keep getting closer. A slow spiral drifts away.
         recurs = me[at.NEAREST_LATE] < 0.5 * me[at.NEAREST_EARLY]
         recurs &= me[at.FARTHEST] > 100 * closure(lane) or me[at.FARTHEST] > 0.02
-    if calm and recurs and me[at.PAST_CALM] and _same_extents(lane):
+    if calm and recurs and me[at.PAST_CALM] and same_extents(lane):
         outcome = Outcome.EQUILIBRIUM if at_rest(lane) else Outcome.QUASIPERIODIC
     # Where the equations are singular, as y/x is at the origin, Newton's method cannot confirm.
-    gone = me[at.SINGULAR] != 0 and _vanished(lane)
+    gone = me[at.SINGULAR] != 0 and vanished(lane)
     if gone and me[at.PAST_GONE]:
+        if span < 1e-9 * me[at.T] and me[at.FASTEST] * me[at.T] > 1e-20 * me[at.LARGEST]:
+            conclude(lane, Outcome.UNDEFINED)  # not at rest, but stuck at the edge of the domain
+            return True
         outcome = Outcome.EQUILIBRIUM
     if outcome != Outcome.PENDING:
-        report(lane, outcome, span, laps)
-        if outcome == Outcome.QUASIPERIODIC:
+        real = report(lane, outcome, span, laps)
+        if real and outcome == Outcome.QUASIPERIODIC:
             lane.facts[at.LYAPUNOV] = growth / span if me[at.FORCING] < 0 else 0.0
-        elif me[at.FORCING]:
+        elif real and me[at.FORCING]:
             lane.facts[at.STABILITY] = Stability.STABLE.value
         return True
-    sustained = growth > 0 and _bounded(lane)
+    sustained = growth > 0 and bounded(lane)
     me[at.PAST_GROWTH], me[at.PAST_TIME] = (growth, span) if sustained else (0.0, 0.0)
     me[at.PAST_LAPS] = laps if sustained else 0.0
     me[at.PAST_CALM], me[at.PAST_GONE], me[at.TRIED] = calm, gone, 0
@@ -218,11 +166,16 @@ def _watch(lane: Lane) -> bool:
     if me[at.T_ANCHOR] < me[at.QUIET]:  # nothing before this time is evidence
         me[at.PAST_GROWTH] = me[at.PAST_TIME] = me[at.PAST_LAPS] = 0.0
         open_window(lane, _FIRST_WINDOW)
+        if me[at.T_ANCHOR] < me[at.QUIET]:  # a tangent would only hold the steps short
+            me[at.GROWTH] = math.nan
+            for i in range(lane.n):
+                vec[at.TANGENT, i] = 0.0
         return False
     if phase == SEEKING:
         if _chaos(lane, False):
             return True
-        return me[at.STEPS] - me[at.STEPS_ANCHOR] >= me[at.WINDOW] and _close_window(lane)
+        full = me[at.STEPS] - me[at.STEPS_ANCHOR] >= me[at.WINDOW]
+        return (full or 0 < 1e10 * me[at.T_ANCHOR] < me[at.T]) and _close_window(lane)
     allowed = 2.0 if phase == CONFIRMING else NEUTRAL_LAPS + 1.0 if phase == TRYING else 0.0
     overdue = me[at.T] - me[at.T_ANCHOR] > allowed * me[at.PAST_TIME]
     if overdue and (me[at.HALT] != at.RETURNED or me[at.POINTWISE] or me[at.LAPS] > 20):
@@ -237,9 +190,13 @@ def _watch(lane: Lane) -> bool:
 @compiled
 def _visit(lane: Lane) -> bool:
     me = lane.me
+    if lane.options[at.METHOD] == at.AUTO and grazed(lane):
+        conclude(lane, Outcome.UNDECIDED)
+        lane.facts[at.LIMIT] = Limit.ROUNDING.value
+        return True
     if ended(lane):
         return True
-    if _heteroclinic(lane):
+    if heteroclinic(lane):
         conclude(lane, Outcome.HETEROCLINIC)
         return True
     if spent(lane):

@@ -179,7 +179,8 @@ def _judge(lane: Lane) -> bool:
         stability = Stability.UNSTABLE if unstable else Stability.NEUTRAL
         if modes[GROWTH, 0] < -zero:
             return False
-        resting = _attracts_within(lane, near, far, zero)
+        landed = gap == 0 and lane.me[at.STEPS] <= lane.options[at.LANDING]
+        resting = 0 if landed else _attracts_within(lane, near, far, zero)
         if resting < 0:
             return False
     # On a line of equilibria, where the state stops depends on all of the way still to go.
@@ -191,10 +192,11 @@ def _judge(lane: Lane) -> bool:
     for i in range(n):
         if stability == Stability.NODE and abs(modes[IMAGINARY, i]) > zero:
             stability = Stability.FOCUS
-        root = vec[at.ROOT, i]
-        gone = on_a_line and abs(root) < 1e-12 * vec[at.SCALE, i]
+        root, scale = vec[at.ROOT, i], vec[at.SCALE, i]
+        # A proportional state keeps its digits however rare it is.
+        gone = on_a_line and abs(root) < (1e-30 if vec[at.PROPORTIONAL, i] else 1e-12) * scale
         lane.vectors[at.FINAL, i] = 0.0 if gone else root
-        lane.vectors[at.MAGNITUDE, i] = vec[at.SCALE, i]
+        lane.vectors[at.MAGNITUDE, i] = scale
         lane.vectors[at.REAL, i] = modes[REAL, i]
         lane.vectors[at.IMAGINARY, i] = modes[IMAGINARY, i]
     facts = lane.facts

@@ -101,7 +101,7 @@ def _correlate(lane: Lane, out: View, samples: View, k: int, dt: float) -> None:
     for i in range(lane.n):
         j = (i + 1) % lane.n
         x, y = _plain(lane, out, i, samples[k, i]), _plain(lane, out, j, samples[k, j])
-        x0, y0 = _plain(lane, out, i, samples[0, i]), _plain(lane, out, j, samples[0, j])
+        x0, y0 = _plain(lane, out, i, samples[k - 1, i]), _plain(lane, out, j, samples[k - 1, j])
         out[at.SUM, i] += 0.5 * (x + x0) * dt
         out[at.SQUARES, i] += 0.5 * (x * x + x0 * x0) * dt
         out[at.PRODUCTS, i] += 0.5 * (x * y + x0 * y0) * dt
@@ -144,11 +144,11 @@ def _take(lane: Lane, out: View, samples: View) -> None:
             mean = (7 * (first + last) + inner) / 90
         out[at.AVERAGE, j] += (mean if lane.facts[at.SMOOTH] else last) * h * share
         _extremes(lane, out, samples, j, count)
-    if lane.options[at.TRANSIENT]:
-        for k in range(count):
+    for k in range(count):
+        if lane.options[at.TRANSIENT]:
             _settling(lane, samples, k, me[at.T_OLD] + k * h / count, h / count)
-    elif lane.facts[at.PERIOD] > 0:
-        _correlate(lane, out, samples, count, h)
+        elif lane.facts[at.PERIOD] > 0:
+            _correlate(lane, out, samples, k + 1, h / count)
     me[at.T_OLD], me[at.SPACING] = me[at.T], h / count
 
 

@@ -1,6 +1,7 @@
 """The first stage: step as cheaply as possible, for as long as most equilibria need."""
 
 from sweep_kernels import layout as at
+from sweep_kernels.codes import Stability
 from sweep_kernels.drivers.job import Lane, driver, save
 from sweep_kernels.drivers.memory import compiled
 from sweep_kernels.drivers.verdict import ended, give_up, note_negative, spent
@@ -14,12 +15,25 @@ def _start(lane: Lane) -> None:
 
 
 @compiled
+def _blurred(lane: Lane) -> bool:
+    """Whether a state came to rest on a line of equilibria, too deep for its value to be known."""
+    if lane.facts[at.STABILITY] == Stability.NEUTRAL.value and lane.options[at.METHOD] == at.AUTO:
+        for i in range(lane.n):
+            deep = 0 < abs(lane.vectors[at.FINAL, i]) < 1e-3 * lane.vec[at.PEAK, i]
+            if deep and lane.vec[at.PROPORTIONAL, i]:
+                return True
+    return False
+
+
+@compiled
 def _visit(lane: Lane) -> bool:
     me = lane.me
     if me[at.REBOUND]:
         lane.facts[at.STAGE] = at.AFRESH
         return True
     if ended(lane):
+        if _blurred(lane):
+            lane.facts[at.STAGE] = at.AFRESH
         return True
     if spent(lane):
         give_up(lane)

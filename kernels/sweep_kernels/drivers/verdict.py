@@ -36,7 +36,7 @@ def conclude(lane: Lane, outcome: Outcome) -> None:
 
 
 @compiled
-def _grew(lane: Lane, factor: float) -> bool:
+def grew(lane: Lane, factor: float) -> bool:
     start = 0.0
     for i in range(lane.n):
         start = max(start, abs(lane.vec[at.START, i]))
@@ -51,11 +51,11 @@ def ended(lane: Lane) -> bool:
     if me[at.LARGEST] >= at.CEILING:
         outcome = Outcome.DIVERGED
     elif me[at.HALT] == at.FAILED:  # a fixed step can overflow between two of its stages
-        outcome = Outcome.DIVERGED if _grew(lane, 1e12) else Outcome.UNDEFINED
+        outcome = Outcome.DIVERGED if grew(lane, 1e12) else Outcome.UNDEFINED
     elif me[at.STALLED] >= 8:
         outcome = Outcome.UNDEFINED if me[at.BROKEN] else Outcome.UNDECIDED
         # Far out, a term can overflow before the state does, and give NaN with a zero factor.
-        if _grew(lane, 2.0 if me[at.FASTEST] > 1e100 else 1e30):
+        if grew(lane, 2.0 if me[at.FASTEST] > 1e100 else 1e30):
             outcome = Outcome.DIVERGED
     elif me[at.FOUND]:
         call(lane.job[at.JUDGE], lane.job[at.JOB], lane.position)
@@ -83,7 +83,7 @@ def spent(lane: Lane) -> bool:
 def give_up(lane: Lane) -> None:
     me = lane.me
     for i in range(lane.n):  # growth that is too slow to reach the ceiling
-        if abs(lane.vec[at.X, i]) > max(1e30, 1e-3 * me[at.LARGEST]) and _grew(lane, 1e30):
+        if abs(lane.vec[at.X, i]) > max(1e30, 1e-3 * me[at.LARGEST]) and grew(lane, 1e30):
             conclude(lane, Outcome.DIVERGED)
             return
     conclude(lane, Outcome.UNDECIDED)

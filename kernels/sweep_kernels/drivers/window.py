@@ -17,9 +17,9 @@ DYING, GONE = 1, 2  # a state that is FADING
 
 
 @compiled
-def gap(lane: Lane, i: int) -> float:
-    """From the anchor to HERE."""
-    d = lane.vec[at.HERE, i] - lane.vec[at.ANCHOR, i]
+def gap(lane: Lane, i: int, origin: int) -> float:
+    """From the vector `origin` to HERE."""
+    d = lane.vec[at.HERE, i] - lane.vec[origin, i]
     return d - math.tau * np.rint(d / math.tau) if lane.vec[at.KIND, i] == at.ANGLE else d
 
 
@@ -169,21 +169,26 @@ def _rough(lane: Lane) -> bool:
         change = vec[at.Y, i] - vec[at.Y0, i]
         stride = max(stride, abs(change) * vec[at.WEIGHT, i])
         turn = max(turn, abs(change - vec[at.Y0, i] + vec[at.C2, i]) * vec[at.WEIGHT, i])
-    return turn > 0.25 * stride or lane.me[at.FAILURES] > 7
+    return turn > 0.4 * stride or lane.me[at.FAILURES] > 7
+
+
+@compiled
+def _chord(lane: Lane, i: int, change: float) -> float:
+    """The straight line in the states that ends with this change of a coordinate, as a tangent."""
+    logarithmic = lane.vec[at.KIND, i] == at.LOGARITHMIC
+    return 1 - math.exp(min(-change, 40.0)) if logarithmic else change
 
 
 @compiled
 def _seed(lane: Lane) -> None:
-    """Point the tangent along the chord from the last anchor.
+    """Point the tangent along a chord of the trajectory.
 
-    That keeps it within any conserved total or symmetry that the trajectory itself keeps.
+    That keeps it within any conserved total or symmetry that the trajectory itself keeps. On the
+    attractor, the chord from the last anchor can be mere rounding error, which keeps no total.
     """
-    vec = lane.vec
+    vec, origin = lane.vec, at.ORIGIN if lane.options[at.LAWS] else at.ANCHOR
     for i in range(lane.n):
-        chord = gap(lane, i)
-        if vec[at.KIND, i] == at.LOGARITHMIC:
-            chord = 1 - math.exp(min(-chord, 10.0))
-        vec[at.TANGENT, i] = chord
+        vec[at.TANGENT, i] = _chord(lane, i, gap(lane, i, origin))
     if not across(lane, at.TANGENT)[1] > 1e-10:
         for i in range(lane.n):
             vec[at.TANGENT, i] = (1.5 + math.sin(i * i + 1.0)) / vec[at.WEIGHT, i]
@@ -193,17 +198,24 @@ def _seed(lane: Lane) -> None:
 
 
 @compiled
+def renew(lane: Lane, afresh: bool) -> None:
+    """Make the tangent a unit across the flow."""
+    if afresh:
+        _seed(lane)
+    along, rest = across(lane, at.TANGENT)
+    rescale(lane, along, rest)
+
+
+@compiled
 def open_window(lane: Lane, length: float) -> None:
     me, vec, method = lane.me, lane.vec, lane.options[at.METHOD]
     for i in range(lane.n):
-        vec[at.FLOW, i] = vec[at.Y, i] - vec[at.Y0, i]
+        change = vec[at.Y, i] - vec[at.Y0, i]
+        vec[at.FLOW, i] = _chord(lane, i, change) if lane.options[at.LAWS] else change
     revived = _weigh(lane)
     if method == at.EULER or method == at.RK4:
         me[at.POINTWISE] = me[at.FORCING] == 0 and _rough(lane)
     me[at.RADIUS] = 0.0 if me[at.FORCING] else 0.03 if me[at.POINTWISE] else 0.1
-    if revived or not (me[at.GROWTH] > -5 and across(lane, at.TANGENT)[1] > 1e-100):
-        _seed(lane)
-    along, rest = across(lane, at.TANGENT)
-    rescale(lane, along, rest)
+    renew(lane, revived or not (me[at.GROWTH] > -5 and across(lane, at.TANGENT)[1] > 1e-100))
     me[at.WINDOW], me[at.TIGHT] = length, 0
     set_anchor(lane, SEEKING)

@@ -81,6 +81,8 @@ class Burst:
         scheme.attempt(clock, h)
         error = self._error(h, live)
         accepted = live & (error <= 1.0)
+        for i in equations.mortal:
+            self.new.put(i, 0.0, (self.vec(at.POPULATION)[i] > 0.0) & (self.new[i] < 0.0))
         self._adapt(h, error, live, accepted & clipped)
         me[at.STEPS] = me[at.STEPS] + where(live, 1.0, 0.0)
         me.put(at.T, later, accepted)

@@ -28,6 +28,7 @@ class Equations:
         self.ambient = {c: variant.constants + k for k, c in enumerate(form.constants.values())}
         pairs = zip(form.rates, form.per_capita, self.logarithmic, strict=True)
         self.slopes = [g if g and log else rate for rate, g, log in pairs]
+        self.mortal: list[int] = []  # the states that may die out in a finite time
         if variant.method == "auto":
             self.slopes = self._guarded(self.slopes)
         self._paces = [ONE] * self.n
@@ -63,15 +64,22 @@ class Equations:
         return lambda i: steps[i % self.n] if isinstance(i, int) else h
 
     def _guarded(self, slopes: list[Expr]) -> list[Expr]:
-        """A population that overshoots zero within a step counts as zero under a root."""
+        """A population under a root can reach zero, and counts as zero where a step overshoots."""
         plain = {x: i for i, x in enumerate(self.states) if not self.logarithmic[i]}
-        guards = {}
+        roots = []
         for node in walk(slopes):
             whole = node.op == "pow" and node.args[1].op == "number" and node.args[1].value % 1 == 0
             if node.op in ("sqrt", "pow") and node.args[0] in plain and not whole:
-                x = node.args[0]
-                safe = apply("if", self._given(at.POPULATION, plain[x]), apply("max", x, 0), x)
-                guards[node] = apply(node.op, safe, *node.args[1:])
+                roots.append(node)
+        self.mortal = sorted({plain[node.args[0]] for node in roots})
+        population = {self.states[i]: self._given(at.POPULATION, i) for i in self.mortal}
+        gone = {x: apply("if", apply("le", x, 0), 0, x) for x in population}
+        guards = {x: apply("if", yes, gone[x], x) for x, yes in population.items()}
+        for node, guarded in zip(roots, substitute(roots, guards), strict=True):
+            x, power = node.args[0], node.args[1] if node.op == "pow" else 0.5
+            # The choice keeps the root's infinite slope at zero out of the derivatives.
+            steep = population[x] * apply("gt", power, 0) * apply("lt", power, 1)
+            guards[node] = apply("if", steep, apply("if", apply("le", x, 0), 0, guarded), guarded)
         return substitute(slopes, guards)
 
     def routine(self, inputs: Sequence[Sequence[Expr]], *outputs: Any, **own: Any) -> Routine:

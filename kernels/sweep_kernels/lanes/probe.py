@@ -32,7 +32,9 @@ class Probe:
 
     def trace(self) -> None:
         code, me, n = self.code, self.me, self.n
-        due = (me[at.STEPS] >= me[at.PROBE_AT]) | (me[at.T] >= me[at.STOP])
+        due = (me[at.STEPS] >= me[at.PROBE_AT]) | (
+            me[at.T] >= smaller(me[at.PROBE_BY], me[at.STOP])
+        )
         ready = (me[at.POINT] >= 0.0) & (me[at.T] >= me[at.QUIET]) & me[at.FORCING].equals(0.0)
         wanted = due & ready
         me[at.FOUND] = 0.0
@@ -40,6 +42,7 @@ class Probe:
             # The work grows with n^3, so large systems are probed less often.
             pause = larger(me[at.STEPS] * (1 / 8 if n <= 8 else 1 / 3), float(n))
             me.put(at.PROBE_AT, me[at.STEPS] + pause, wanted)
+            me.put(at.PROBE_BY, 1e3 * me[at.T], wanted)
             me.put(at.SINGULAR, 0.0, wanted)
             self._search(wanted)
 

@@ -1,0 +1,85 @@
+"""Models on which floats, or a hasty rule, would give a wrong verdict."""
+
+import numpy as np
+import pytest
+from scipy.special import ellipk, lambertw
+
+from kernels.compiling import classify, model
+from sweep_kernels.codes import Limit
+
+
+def test_prey_under_a_root_dies_out_and_stays_at_zero():
+    herd = model({"x": 0.1, "y": 1}, {"s": 0.2}, x="x*(1 - x) - sqrt(x)*y", y="y*(sqrt(x) - s)")
+    found = classify(herd, {"s": [0.2, 0.7]})
+    assert found["outcome"] == ["equilibrium"] * 2
+    assert not found["final"].any()
+    assert not found["warning"].any()
+
+
+def test_the_edge_of_a_root_is_an_equilibrium_only_if_the_rate_is_zero_there():
+    falling = model({"x": 1}, {"c": 0}, x="-c - sqrt(x)")
+    assert classify(falling)["outcome"] == ["equilibrium"]
+    assert classify(falling, {"c": 1})["outcome"] == ["undefined"]
+
+
+@pytest.mark.parametrize("switch", ["heaviside(t - T)", "1/(1 + exp(T - t))"])
+def test_a_switch_may_come_very_late(switch):
+    culled = model({"x": 0.5}, {"T": 1}, x=f"x*(1 - x) - 2*x*{switch}")
+    found = classify(culled, {"T": [10, 1e4, 1e7]})
+    assert found["stability"] == ["node"] * 3
+    assert not found["final"].any()
+
+
+def test_the_floor_under_a_fixed_step_makes_no_cycle():
+    rates = {a: f"{a}*(1 - {a} - 0.8*{b} - 1.3*{c})" for a, b, c in ("xyz", "yzx", "zxy")}
+    found = classify(model({"x": 0.5, "y": 0.3, "z": 0.2}, **rates), method="euler", dt=0.05)
+    assert (found["outcome"], found["limit"]) == (["undecided"], Limit.UNDERFLOW)
+
+
+def test_a_heteroclinic_cycle_round_the_unit_square_is_no_chaos():
+    x, y = "x*(1 - x)*(0.8 - 2*y + 0.4*x)", "y*(1 - y)*(2*x - 1.2 + 0.4*y)"
+    assert classify(model({"x": 0.4, "y": 0.5}, x=x, y=y))["outcome"] == ["undecided"]
+
+
+def test_chaos_is_not_named_while_a_slow_state_drifts():
+    rates = {"x": "10*(y - x)", "y": "r*x - y - x*z", "z": "x*y - 8/3*z", "r": "0.001*(10 - r)"}
+    found = classify(model({"x": 1, "y": 1, "z": 1, "r": 40}, **rates))
+    assert found["outcome"] == ["equilibrium"]
+    np.testing.assert_allclose(found["final"][0, 2:], [9, 10])
+
+
+def test_growth_that_spins_ever_faster_has_diverged():
+    rates = {"x": "0.12*(y - x)", "y": "-x*z - y", "z": "x*y + 0.6*z"}
+    assert classify(model({"x": 0.01, "y": 0.01, "z": 5}, **rates))["outcome"] == ["diverged"]
+
+
+def test_a_wide_swing_has_its_exact_period_and_is_no_rotation():
+    found = classify(model({"a": 3.13, "w": 0}, angles=["a"], a="w", w="-sin(a)"))
+    assert found["period"][0] == pytest.approx(4 * ellipk(np.sin(3.13 / 2) ** 2), rel=1e-4)
+    assert found["maximum"][0, 0] == pytest.approx(3.13, rel=1e-5)
+
+
+def test_a_cycle_is_stable_within_a_conserved_total():
+    grazing, uptake = "P*Z/(0.5 + P)", "N*P/(0.1 + N)"
+    plankton = model(
+        {"N": 1, "P": 0.2, "Z": 0.2},
+        N=f"0.1*(Z + P) - {uptake} + 0.5*{grazing}",
+        P=f"{uptake} - {grazing} - 0.1*P",
+        Z=f"0.5*{grazing} - 0.1*Z",
+    )
+    assert classify(plankton, {"N": [1, 1.5]})["stability"] == ["stable"] * 2
+
+
+def test_an_epidemic_leaves_its_exact_share_however_small():
+    b = np.array([2.0, 15, 40])
+    found = classify(model({"S": 0.99, "I": 0.01}, {"b": 2}, S="-b*S*I", I="b*S*I - I"), {"b": b})
+    spared = -lambertw(-0.99 * b * np.exp(-b)).real / b
+    np.testing.assert_allclose(found["final"][:, 0], spared, rtol=1e-4)
+
+
+def test_a_map_may_land_exactly_on_an_unstable_point():
+    found = classify("logistic-map", {"r": 4, "x": [0.5, 0.25]})
+    assert found["stability"] == ["unstable"] * 2
+    assert found["final"][:, 0].tolist() == [0, 0.75]
+    ricker = model({"x": 0.1}, discrete=True, x="x*exp(9*(1 - x))")  # it underflows at once
+    assert classify(ricker, max_steps=10**4)["outcome"] != ["equilibrium"]
