@@ -17,16 +17,16 @@ from sweep_kernels.problem import Batch, Settings, Stop, Stopped, System
 from sweep_kernels.timing import timing_of
 from sweep_kernels.variant import Variant
 
-# Drivers that are compiled together, and the lock under which that happens.
+# Drivers that are compiled together, and what the user is told of them.
+_VERDICTS = "the kernels. That happens once on each machine, and takes about 20 seconds"
+_BRIEF = ". That happens once on each machine, and takes a few seconds"
 _UNITS = {
-    names: threading.Lock()
-    for names in (
-        ("paths", "grid_paths"),
-        ("settle", "judge"),
-        ("explore",),
-        ("measure", "spectrum"),
-    )
+    ("settle", "judge"): _VERDICTS,
+    ("explore",): _VERDICTS,
+    ("measure", "spectrum"): "the kernels that measure cycles and chaos" + _BRIEF,
+    ("paths", "grid_paths"): "the kernels for trajectories" + _BRIEF,
 }
+_unit_locks = {names: threading.Lock() for names in _UNITS}
 _DRIVER = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64)  # such a call releases the GIL
 _METHODS = {"auto": at.AUTO, "euler": at.EULER, "rk4": at.RK4, "discrete": at.DISCRETE}
 _kernels_lock = threading.Lock()
@@ -46,18 +46,17 @@ def _unit(names: tuple[str, ...]) -> llvm.Library:
 
         return compile_drivers(names)
 
-    message = "Compiling the kernels for this machine. That happens once, and takes half a minute."
     return cache.library(
         (*(f"drivers.{name}" for name in names), "native.export"),
         repr(names),
         build,
-        lambda: _say(message),
+        lambda: _say(f"Compiling {_UNITS[names]}."),
     )
 
 
 def driver(name: str) -> int:
     names = next(names for names in _UNITS if name in names)
-    with _UNITS[names]:
+    with _unit_locks[names]:
         return _unit(names).address(name)
 
 

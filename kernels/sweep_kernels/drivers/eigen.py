@@ -2,7 +2,8 @@
 
 import math
 
-from sweep_kernels.drivers.memory import View, compiled
+from sweep_kernels.drivers.functions import compiled
+from sweep_kernels.drivers.memory import View
 
 _EPSILON = 2.3e-16
 

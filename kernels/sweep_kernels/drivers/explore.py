@@ -10,8 +10,8 @@ import numpy as np
 from sweep_kernels import layout as at
 from sweep_kernels.codes import Limit, Outcome, Stability
 from sweep_kernels.drivers.cycles import NEUTRAL_LAPS, at_rest, closure, report, returned
+from sweep_kernels.drivers.functions import compiled
 from sweep_kernels.drivers.job import Lane, driver, resume, save, too_stiff
-from sweep_kernels.drivers.memory import compiled
 from sweep_kernels.drivers.ranges import (
     bounded,
     drifting,
@@ -29,7 +29,7 @@ from sweep_kernels.drivers.window import (
     open_window,
 )
 
-_FIRST_WINDOW = 96  # steps
+_FIRST_WINDOW = 96.0  # steps
 
 
 @compiled

@@ -9,8 +9,9 @@ import math
 import numpy as np
 
 from sweep_kernels import layout as at
+from sweep_kernels.drivers.functions import compiled
 from sweep_kernels.drivers.job import Job, interrupted, lane_of, load, output_of
-from sweep_kernels.drivers.memory import call, compiled, view
+from sweep_kernels.drivers.memory import call, view
 
 _SLACK = 1e-9  # of a step: a time this close to a multiple of the step is one
 

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sweep_kernels import layout as at
-from sweep_kernels.drivers.memory import View, call, compiled, view
+from sweep_kernels.drivers.functions import compiled
+from sweep_kernels.drivers.memory import View, call, view
 
 Job = Any  # a pointer to the slots that `layout.py` lists
 

@@ -5,8 +5,9 @@ import math
 from sweep_kernels import layout as at
 from sweep_kernels.codes import Outcome, Stability
 from sweep_kernels.drivers.eigen import eigenvalues
+from sweep_kernels.drivers.functions import compiled
 from sweep_kernels.drivers.job import Job, Lane, lane_of
-from sweep_kernels.drivers.memory import View, compiled, view
+from sweep_kernels.drivers.memory import View, view
 
 ZERO = 1e-12  # a growth rate below this share of the largest eigenvalue is rounding error
 REAL, IMAGINARY, GROWTH = range(3)

@@ -6,9 +6,8 @@ and so compiles in a fraction of the time, which a user waits for after installi
 
 import operator
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
-import numba
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -16,14 +15,7 @@ from numba.core.typing.templates import AbstractTemplate, infer_global, signatur
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
 View = Any
-F = TypeVar("F", bound=Callable[..., Any])
 _WORD, _FLOAT = ir.IntType(64), ir.DoubleType()
-
-
-def compiled(function: F) -> F:
-    """Such a function must neither allocate nor raise, as it runs without numba's runtime."""
-    options: Any = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "no_rewrites": True}
-    return cast(F, numba.njit(error_model="numpy", **options)(function))
 
 
 class _ViewType(types.Type):

@@ -2,8 +2,8 @@
 
 from sweep_kernels import layout as at
 from sweep_kernels.drivers.cycles import at_rest
+from sweep_kernels.drivers.functions import compiled
 from sweep_kernels.drivers.job import Lane
-from sweep_kernels.drivers.memory import compiled
 from sweep_kernels.drivers.verdict import grew
 from sweep_kernels.drivers.window import GONE, level, size
 

@@ -2,8 +2,8 @@
 
 from sweep_kernels import layout as at
 from sweep_kernels.codes import Stability
+from sweep_kernels.drivers.functions import compiled
 from sweep_kernels.drivers.job import Lane, driver, save
-from sweep_kernels.drivers.memory import compiled
 from sweep_kernels.drivers.verdict import ended, give_up, note_negative, spent
 
 _BURSTS = 16

@@ -3,9 +3,9 @@
 import math
 
 from sweep_kernels import layout as at
+from sweep_kernels.drivers.functions import compiled
 from sweep_kernels.drivers.job import Lane, driver
 from sweep_kernels.drivers.measure import over, resume_on_attractor
-from sweep_kernels.drivers.memory import compiled
 
 
 @compiled

@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from sweep_kernels import layout as at
+from sweep_kernels.drivers.functions import compiled
 from sweep_kernels.drivers.job import Lane
-from sweep_kernels.drivers.memory import compiled
 
 SEEKING, CONFIRMING, TRYING, WAITING = range(4)  # the phases of a window
 DYING, GONE = 1, 2  # a state that is FADING

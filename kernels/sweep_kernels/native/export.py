@@ -12,6 +12,8 @@ from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
 
+from llvmlite.binding import parse_assembly
+
 from sweep_kernels.native import llvm
 
 # numba's own C wrapper reports exceptions through numba's runtime, which will not be loaded.
@@ -41,18 +43,18 @@ def compile_drivers(names: Sequence[str]) -> bytes:
 
 
 def _object_code(names: Sequence[str]) -> bytes:
-    import llvmlite.binding
-    import numba
+    from numba import types
+    from numba.core.compiler_lock import global_compiler_lock
 
-    signature = numba.void(numba.types.CPointer(numba.int64), numba.int64)
-    whole = llvmlite.binding.parse_assembly("")
+    from sweep_kernels.drivers.functions import LIBRARY, add_to_library
+
     for name in names:
         run = import_module(f"sweep_kernels.drivers.{name}").run
-        entry = numba.cfunc(signature, error_model="numpy")(run)
-        whole.link_in(llvmlite.binding.parse_assembly(entry.inspect_llvm()))
-        inner = entry.native_name.removeprefix("cfunc.")
-        whole.link_in(llvmlite.binding.parse_assembly(_ENTRY.format(name=name, inner=inner)))
-    return llvm.object_code(str(whole), keep=set(names))
+        inner = add_to_library(run, (types.CPointer(types.int64), types.int64)).fndesc.mangled_name
+        LIBRARY.add_llvm_module(parse_assembly(_ENTRY.format(name=name, inner=inner)))
+    with global_compiler_lock:
+        LIBRARY.finalize()
+    return llvm.object_code(LIBRARY.get_llvm_str(), keep=set(names))
 
 
 if __name__ == "__main__":
