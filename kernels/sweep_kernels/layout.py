@@ -107,6 +107,7 @@ NORMAL = _field()  # of the section through the anchor
 WEIGHT = _field()  # of each state in a distance
 LOW = _field()  # of Y since the anchor was set
 HIGH = _field()
+BEND = _field()  # the largest change from one fixed step to the next, since then
 PAST_LOW = _field()
 PAST_HIGH = _field()
 HERE = _field()

@@ -56,8 +56,8 @@ def kernel_source(system: System, settings: Settings) -> str:
         parts += [function_source("rates_per_capita", inputs, slopes)]
         parts += [f"LOGARITHMIC = {logarithmic}\n", _LOGARITHMS]
     if not system.discrete:
-        tableau = tableaus.FIXED.get(method, tableaus.DORMAND_PRINCE)
-        name = "Dormand-Prince, with a step per trajectory" if method == "auto" else method
+        tableau = tableaus.FIXED.get(method, tableaus.TSITOURAS)
+        name = "Tsitouras, with a step per trajectory" if method == "auto" else method
         stages = "".join(f"    {row},\n" for row in tableau.stages)
         coefficients = (
             f"NODES = {tableau.nodes}\nSTAGES = (\n{stages})\nWEIGHTS = {tableau.weights}"

@@ -212,7 +212,7 @@ class Measurement:
         periods = np.ceil(np.maximum(32 * lap, facts[at.T_END, points] / 2) / span) * span
         facts[at.WARM_UP, points] = np.where(periodic, periods, self._whole(span / 32, points))
         facts[at.DURATION, points] = np.where(periodic, 4 * periods, self._whole(span, points))
-        self._pass("spectrum", points, {at.BURST: 1 if self.launch.system.discrete else 4})
+        self._pass("spectrum", points, {at.BURST: 1 if self.launch.system.discrete else 8})
         return -np.sort(-self.vectors[at.SPECTRUM, points], axis=1)
 
     def _spectrum(self, found: Verdicts) -> np.ndarray:

@@ -83,3 +83,14 @@ def test_a_map_may_land_exactly_on_an_unstable_point():
     assert found["final"][:, 0].tolist() == [0, 0.75]
     ricker = model({"x": 0.1}, discrete=True, x="x*exp(9*(1 - x))")  # it underflows at once
     assert classify(ricker, max_steps=10**4)["outcome"] != ["equilibrium"]
+
+
+def test_euler_chaos_is_never_taken_for_a_curve():
+    dt = np.linspace(2.5, 2.999, 100)
+    scheme = classify(model({"x": 0.1}, x="x*(1 - x)"), {"dt": dt}, method="euler")
+    assert scheme["outcome"] == classify("logistic-map", {"r": 1 + dt})["outcome"]
+
+
+def test_swings_beside_the_separatrix_are_all_neutral():
+    swing = model({"a": 3, "w": 0}, angles=["a"], a="w", w="-sin(a)")
+    assert set(classify(swing, {"a": np.linspace(3.1, 3.138, 40)})["stability"]) == {"neutral"}

@@ -18,13 +18,15 @@ from sweep_kernels.drivers.window import (
     gap,
     level,
     locate,
+    planar,
     renew,
     rescale,
     set_anchor,
     size,
 )
 
-CONTRACTION = -7.0  # the tangent must shrink a thousandfold
+CONTRACTION = -7.0  # the tangent must shrink a thousandfold, lest a slow mode hide behind fast ones
+PLANAR_CONTRACTION = -1.0  # a plane has one mode across the flow, which shrinks alike on each lap
 NEUTRAL_LAPS = 16
 
 
@@ -159,6 +161,7 @@ def _seek(lane: Lane, distance: float) -> None:
         return
     me[at.RETURNS] += 1
     me[at.FARTHEST] = max(me[at.FARTHEST], distance)
+    last_lap = me[at.GROWTH] - me[at.LEAST_GROWTH]
     me[at.LEAST_GROWTH] = min(me[at.LEAST_GROWTH], me[at.GROWTH])
     me[at.MOST_GROWTH] = max(me[at.MOST_GROWTH], me[at.GROWTH])
     progress = (me[at.STEPS] - me[at.STEPS_ANCHOR]) / me[at.WINDOW]
@@ -167,10 +170,11 @@ def _seek(lane: Lane, distance: float) -> None:
     elif progress > 1 / 2:
         me[at.NEAREST_LATE] = min(me[at.NEAREST_LATE], distance)
     # The anchor lay `distance` from the cycle, and the state has come closer as the tangent has.
-    shrunk = (
-        me[at.GROWTH] < CONTRACTION
-        and distance * math.exp(me[at.GROWTH]) < _strict_closure(lane) / 10
-    )
+    shrunk = me[at.GROWTH] < CONTRACTION
+    decline = me[at.GROWTH] - me[at.MOST_GROWTH]
+    if planar(lane) and decline < PLANAR_CONTRACTION and me[at.RETURNS] >= 6:
+        shrunk |= abs(last_lap * (me[at.RETURNS] - 1) / decline - 1) < 0.1
+    shrunk &= distance * math.exp(me[at.GROWTH]) < _strict_closure(lane) / 10
     unchanged = distance < close and abs(me[at.GROWTH]) < 0.3 and me[at.RETURNS] > 1
     phase = SEEKING
     if shrunk and distance < 0.02 and _note_decay(lane, 1.0):

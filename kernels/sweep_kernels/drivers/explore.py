@@ -27,6 +27,7 @@ from sweep_kernels.drivers.window import (
     SEEKING,
     TRYING,
     open_window,
+    planar,
 )
 
 _FIRST_WINDOW = 96.0  # steps
@@ -56,7 +57,7 @@ def _start(lane: Lane) -> None:
         for row in (at.ANCHOR, at.LOW, at.HIGH, at.PAST_LOW, at.PAST_HIGH, at.Y0, at.C2, at.C3):
             vec[row, i] = vec[at.Y, i]
             vec[row + 1 if row >= at.Y0 else at.TANGENT, i] = 0.0
-        for row in (at.NORMAL, at.FADING, at.DEPTH, at.DEEPENING, at.DEEPER, at.WEIGHT):
+        for row in (at.NORMAL, at.FADING, at.DEPTH, at.DEEPENING, at.DEEPER, at.WEIGHT, at.BEND):
             vec[row, i] = 0.0
         if vec[at.KIND, i] != at.PLAIN:
             vec[at.WEIGHT, i] = vec[at.START, i] != 0 or vec[at.KIND, i] == at.ANGLE
@@ -97,8 +98,7 @@ def _chaos(lane: Lane, last_chance: bool) -> bool:
         return False
     if not (bounded(lane) or (young and me[at.PAST_LAPS] > 10)):
         return False
-    flow = lane.options[at.METHOD] == at.AUTO and me[at.FORCING] == 0
-    if flow and lane.n - lane.options[at.LAWS] <= 2:  # by Poincaré and Bendixson, it is error
+    if planar(lane):  # by Poincaré and Bendixson, it is error
         conclude(lane, Outcome.UNDECIDED)
     elif report(lane, Outcome.CHAOS, span, laps):
         lane.facts[at.LYAPUNOV] = growth / span

@@ -194,8 +194,9 @@ def _judge(lane: Lane) -> bool:
         if stability == Stability.NODE and abs(modes[IMAGINARY, i]) > zero:
             stability = Stability.FOCUS
         root, scale = vec[at.ROOT, i], vec[at.SCALE, i]
-        # A proportional state keeps its digits however rare it is.
-        gone = on_a_line and abs(root) < (1e-30 if vec[at.PROPORTIONAL, i] else 1e-12) * scale
+        # A rare state that has merely stopped, as susceptibles do, is still there.
+        stopped = vec[at.PROPORTIONAL, i] != 0 and near[i, i] == 0 and abs(root) > 1e-60 * scale
+        gone = on_a_line and abs(root) < 1e-12 * scale and not stopped
         lane.vectors[at.FINAL, i] = 0.0 if gone else root
         lane.vectors[at.MAGNITUDE, i] = scale
         lane.vectors[at.REAL, i] = modes[REAL, i]

@@ -6,7 +6,7 @@ from sweep_kernels.drivers.functions import compiled
 from sweep_kernels.drivers.job import Lane, driver, save
 from sweep_kernels.drivers.verdict import ended, give_up, note_negative, spent
 
-_BURSTS = 16
+_BURSTS = 64
 
 
 @compiled

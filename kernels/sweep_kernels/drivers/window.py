@@ -62,6 +62,13 @@ def sectioned(lane: Lane) -> bool:
 
 
 @compiled
+def planar(lane: Lane) -> bool:
+    """Whether the trajectory is that of a flow in at most two dimensions."""
+    flow = lane.options[at.METHOD] == at.AUTO and lane.me[at.FORCING] == 0
+    return flow and lane.n - lane.options[at.LAWS] <= 2
+
+
+@compiled
 def across(lane: Lane, tangent: int) -> tuple[float, float]:
     """How much of a tangent lies along FLOW, and the size of the rest."""
     vec, along, square, rest = lane.vec, 0.0, 1e-300, 1e-290
@@ -98,7 +105,7 @@ def set_anchor(lane: Lane, phase: int) -> None:
                 vec[row, i] -= turns
         vec[at.ANCHOR, i] = vec[at.HERE, i]
         vec[at.LOW, i] = vec[at.HIGH, i] = vec[at.Y, i]
-        weight = vec[at.WEIGHT, i]
+        vec[at.BEND, i], weight = 0.0, vec[at.WEIGHT, i]
         vec[at.NORMAL, i] = vec[at.FLOW, i] * weight * weight if sectioned(lane) else 0.0
     me[at.PHASE], me[at.T_ANCHOR], me[at.STEPS_ANCHOR] = phase, me[at.T_HERE], me[at.STEPS]
     me[at.GROWTH] = me[at.BEST_GROWTH] = me[at.LAPS] = me[at.RETURNS] = me[at.FARTHEST] = 0.0
@@ -163,9 +170,15 @@ def _weigh(lane: Lane) -> bool:
 
 @compiled
 def _rough(lane: Lane) -> bool:
-    """Whether a fixed step turns too sharply for its states to trace a curve."""
+    """Whether a fixed step turns too sharply for its states to trace a curve.
+
+    At the anchor the curve must be easy to interpolate. Elsewhere it must only not jump about.
+    """
     vec, stride, turn = lane.vec, 0.0, 0.0
     for i in range(lane.n):
+        bend = vec[at.BEND, i]
+        if bend * vec[at.WEIGHT, i] > 0.5 and bend > 0.5 * (vec[at.HIGH, i] - vec[at.LOW, i]):
+            return True
         change = vec[at.Y, i] - vec[at.Y0, i]
         stride = max(stride, abs(change) * vec[at.WEIGHT, i])
         turn = max(turn, abs(change - vec[at.Y0, i] + vec[at.C2, i]) * vec[at.WEIGHT, i])

@@ -6,7 +6,7 @@ import struct
 from sweep_kernels import layout as at
 from sweep_kernels.lanes.builder import Index, Lanes, larger, smaller, where
 from sweep_kernels.lanes.equations import Equations
-from sweep_kernels.lanes.schemes import DormandPrince, Rosenbrock
+from sweep_kernels.lanes.schemes import Rosenbrock, Tsitouras
 from sweep_kernels.lanes.watch import Watch
 
 _TIGHTEST = 1e-11
@@ -18,7 +18,7 @@ class Burst:
         self.equations, self.code, self.n = equations, equations.code, equations.n
         self.me, self.vec = self.code.block, equations.vector
         self.role, self.implicit = equations.variant.role, equations.variant.implicit
-        self.scheme = Rosenbrock(equations) if self.implicit else DormandPrince(equations)
+        self.scheme = Rosenbrock(equations) if self.implicit else Tsitouras(equations)
         self.watch = Watch(equations)
         self.z, self.new = self.scheme.z, self.scheme.new
         self.noise = self.code.temporary(self.n)
@@ -137,7 +137,7 @@ class Burst:
             rtol = larger(rtol, 2e-14)
         largest, total, change, response = (code.temporary() for _ in range(4))
         largest[0] = total[0] = change[0] = response[0] = 0.0
-        counting = isinstance(scheme, DormandPrince) and self.role in ("paths", "explore")
+        counting = isinstance(scheme, Tsitouras) and self.role in ("paths", "explore")
 
         def note(i: Index | int, inverse: Lanes) -> None:
             error = abs(scheme.error[i]) * inverse

@@ -56,6 +56,10 @@ def burst(equations: Equations, count: Index) -> None:
         if variant.role == "explore":
             me.put(at.HALT, at.RETURNED, watch.returned(new, accepted))
         me.put(at.HALT, at.STOPPED, accepted & ((tick + 1e-6) * h >= me[at.STOP]))
+        if variant.role == "explore" and variant.method != "discrete":
+            for j in code.each(n):
+                bend = abs(new[j] - 2.0 * z[j] + vec(at.Y0)[j])
+                vec(at.BEND).put(j, larger(vec(at.BEND)[j], bend), accepted)
         history = {"explore": [at.C3, at.C2, at.Y0], "measure": [at.Y0]}.get(variant.role, [])
         for j in code.each(equations.size):
             for older, newer in zip(history, [*history[1:], at.Y], strict=False):

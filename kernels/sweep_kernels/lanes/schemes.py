@@ -58,7 +58,7 @@ class Scheme:
         return combine(weights, [k[i] for k in self.k[: len(weights)]])
 
 
-class DormandPrince(Scheme):
+class Tsitouras(Scheme):
     def __init__(self, equations: Equations) -> None:
         super().__init__(equations, 7)
         self.rate = self.k[0]
@@ -66,14 +66,14 @@ class DormandPrince(Scheme):
     def attempt(self, clock: Clock, h: Lanes) -> None:
         if self.equations.next_break:  # else the last stage of the step before serves
             self.equations.rates(clock(0), self.z, self.rate)
-        tableau = tableaus.DORMAND_PRINCE
+        tableau = tableaus.TSITOURAS
         for s in range(1, len(tableau.nodes)):
             self._move(tableau.stages[s], h, self.stage)
             self.equations.rates(clock(tableau.nodes[s]), self.stage, self.k[s])
         self._move(tableau.weights, h, self.new)
         self.equations.rates(clock(1), self.new, self.k[6])
         for i in self.code.each(self.size):
-            self.error[i] = h * self.weighed(tableaus.DORMAND_PRINCE_ERROR, i)
+            self.error[i] = h * self.weighed(tableaus.TSITOURAS_ERROR, i)
 
     def _move(self, weights: Sequence[float], h: Lanes, target: Rows) -> None:
         # One weight goes into the step, which saves a multiplication for each state.
@@ -85,7 +85,7 @@ class DormandPrince(Scheme):
         change = self.new[i] - self.z[i]
         second = h * self.k[0][i] - change
         third = change - h * self.k[6][i] - second
-        return second, third, h * self.weighed(tableaus.DORMAND_PRINCE_DENSE, i)
+        return second, third, h * self.weighed(tableaus.TSITOURAS_DENSE, i)
 
     def accept(self, mask: Lanes) -> None:
         for i in self.code.each(self.size):
