@@ -35,7 +35,9 @@ def _chain(node: Expr, changes: Sequence[Expr]) -> Expr:
         change = (da - node * db) / b
         if db is not ZERO and b.op == "add" and any(term.op == "exp" for term in b.args):
             finite = apply("lt", apply("abs", db), math.inf)
-            return apply("if", finite, change, 0)  # a sigmoid is flat where its exponential overflows
+            return apply(
+                "if", finite, change, 0
+            )  # a sigmoid is flat where its exponential overflows
         return change
     if op == "pow":
         by_base = ZERO if da is ZERO else b * a ** (b - 1) * da

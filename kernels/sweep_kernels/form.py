@@ -5,7 +5,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from sweep_kernels.calculus import derivative
+from sweep_kernels.calculus import derivative, jacobian
 from sweep_kernels.expr import (
     ONE,
     TIME,
@@ -117,6 +117,16 @@ class Form:
     def logarithmic(self, method: str) -> list[bool]:
         """Which states are integrated as logarithms, so that no trough is too deep for a float."""
         return [method == "auto" and g is not None for g in self.per_capita]
+
+    def jacobian(self) -> list[list[Expr]]:
+        """The row of an absent species is its growth rate, even if `x^0.3` has no slope there."""
+        rows = jacobian(self.rates, self.states)
+        for i, (g, x) in enumerate(zip(self.per_capita, self.states, strict=True)):
+            if g and any(node.op in ("pow", "sqrt") for node in walk([g])):
+                rows[i] = [
+                    apply("if", x, entry, g if j == i else 0) for j, entry in enumerate(rows[i])
+                ]
+        return rows
 
     @cached_property
     def conservation_laws(self) -> int:

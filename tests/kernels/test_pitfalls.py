@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import ellipk, lambertw
 
-from kernels.compiling import classify, model
+from kernels.compiling import classify, integrate, model
 from sweep_kernels.codes import Limit
 
 
@@ -94,3 +94,26 @@ def test_euler_chaos_is_never_taken_for_a_curve():
 def test_swings_beside_the_separatrix_are_all_neutral():
     swing = model({"a": 3, "w": 0}, angles=["a"], a="w", w="-sin(a)")
     assert set(classify(swing, {"a": np.linspace(3.1, 3.138, 40)})["stability"]) == {"neutral"}
+
+
+@pytest.mark.parametrize("uptake", ["S/(K + S)", "S^2/(K^2 + S^2)", "S^n/(K^n + S^n)"])
+def test_no_step_jumps_over_a_saturated_uptake(uptake):
+    supplied, k = model({"S": 1}, {"K": 1, "n": 2}, S=f"0.5 - {uptake}"), np.logspace(-2, -12, 6)
+    np.testing.assert_allclose(classify(supplied, {"K": k})["final"][:, 0], k, rtol=1e-9)
+    np.testing.assert_allclose(integrate(supplied, [0, 10.0], {"K": k})[:, -1, 0], k, rtol=1e-6)
+
+
+def test_a_zero_order_switch_stops_short_of_its_pole():
+    k = np.logspace(-6, -11, 6)
+    switch = model({"x": 0.2}, {"K": 1}, x="2*(1 - x)/(K + 1 - x) - x/(K + x)")
+    np.testing.assert_allclose(1 - classify(switch, {"K": k})["final"][:, 0], k, rtol=1e-3)
+
+
+def test_a_pole_that_cancels_is_passed():
+    found = classify(model({"x": 0.2}, x="(3 - x)*(x^2 - 1)/(x - 1)"), {"x": [0.1, 0.2, 0.7]})
+    np.testing.assert_allclose(found["final"], 3)
+
+
+def test_extinction_under_a_fractional_power_has_its_eigenvalue():
+    found = classify(model({"x": 0.2}, x="x*(1 - x^0.3) - 2*x"))
+    assert (found["stability"], found["eigenvalue_real"][0, 0]) == (["node"], -1)

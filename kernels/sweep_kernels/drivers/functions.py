@@ -21,7 +21,7 @@ LIBRARY = cpu_target.target_context.codegen().create_library("drivers")
 
 @cache
 def add_to_library(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
-    flags = compiler.Flags()
+    flags: Any = compiler.Flags()
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = flags.no_rewrites = True
     flags.nrt, flags.error_model = True, "numpy"
     contexts = cpu_target.typing_context, cpu_target.target_context

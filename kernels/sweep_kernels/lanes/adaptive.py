@@ -4,6 +4,7 @@ import math
 import struct
 
 from sweep_kernels import layout as at
+from sweep_kernels.lanes.barriers import Barriers
 from sweep_kernels.lanes.builder import Index, Lanes, larger, smaller, where
 from sweep_kernels.lanes.equations import Equations
 from sweep_kernels.lanes.schemes import Rosenbrock, Tsitouras
@@ -19,7 +20,7 @@ class Burst:
         self.me, self.vec = self.code.block, equations.vector
         self.role, self.implicit = equations.variant.role, equations.variant.implicit
         self.scheme = Rosenbrock(equations) if self.implicit else Tsitouras(equations)
-        self.watch = Watch(equations)
+        self.watch, self.barriers = Watch(equations), Barriers(equations)
         self.z, self.new = self.scheme.z, self.scheme.new
         self.noise = self.code.temporary(self.n)
 
@@ -29,6 +30,7 @@ class Burst:
         t = me[at.T]
         self.equations.rates(t, self.z, self.scheme.rate)
         self.equations.noise(t, self.noise)
+        self.barriers.begin(t)
         self._guess_step()
         before = code.temporary(self.n)
         for i in code.each(self.n):
@@ -79,8 +81,9 @@ class Burst:
             return t + fraction * h if fraction else t
 
         scheme.attempt(clock, h)
-        error = self._error(h, live)
+        error = where(self.barriers.crossed(t, h), 1e3, self._error(h, live))
         accepted = live & (error <= 1.0)
+        self.barriers.keep(accepted)
         for i in equations.mortal:
             self.new.put(i, 0.0, (self.vec(at.POPULATION)[i] > 0.0) & (self.new[i] < 0.0))
         self._adapt(h, error, live, accepted & clipped)
@@ -91,8 +94,8 @@ class Burst:
         me.put(at.HALT, at.STOPPED, accepted & (later >= me[at.STOP]))
         if self.role in ("explore", "measure"):
             self._keep_step(h, accepted)
-        for i in code.each(equations.size):
-            self.z.put(i, self.new[i], accepted)
+        for j in code.each(equations.size):
+            self.z.put(j, self.new[j], accepted)
         scheme.accept(accepted)
         self.watch.stepped()
 

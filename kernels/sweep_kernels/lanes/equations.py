@@ -41,7 +41,7 @@ class Equations:
     def vector(self, vector: int) -> Rows:
         return self.code.block.after(self.variant.row(vector))
 
-    def _given(self, vector: int, state: int) -> Expr:
+    def given(self, vector: int, state: int) -> Expr:
         name = symbol(f"given {vector} {state}")
         self.ambient[name] = self.variant.row(vector, state)
         return name
@@ -72,7 +72,7 @@ class Equations:
             if node.op in ("sqrt", "pow") and node.args[0] in plain and not whole:
                 roots.append(node)
         self.mortal = sorted({plain[node.args[0]] for node in roots})
-        population = {self.states[i]: self._given(at.POPULATION, i) for i in self.mortal}
+        population = {self.states[i]: self.given(at.POPULATION, i) for i in self.mortal}
         gone = {x: apply("if", apply("le", x, 0), 0, x) for x in population}
         guards = {x: apply("if", yes, gone[x], x) for x, yes in population.items()}
         for node, guarded in zip(roots, substitute(roots, guards), strict=True):
@@ -95,8 +95,8 @@ class Equations:
         """(t, y, x)"""
         y = self._symbols("y")
         x = [
-            self._given(at.BASE, i)
-            * apply("exp", apply("min", apply("max", y[i], self._given(at.BOTTOM, i)), 705))
+            self.given(at.BASE, i)
+            * apply("exp", apply("min", apply("max", y[i], self.given(at.BOTTOM, i)), 705))
             if log
             else y[i]
             for i, log in enumerate(self.logarithmic)
@@ -116,7 +116,7 @@ class Equations:
         slopes = self._along(self.slopes, v)
         if self.variant.role == "spectrum":  # the exponent of an absent species is its growth rate
             for i in filter(self.logarithmic.__getitem__, range(self.n)):
-                slopes[i] = apply("if", self._given(at.BASE, i), slopes[i], self.slopes[i] * v[i])
+                slopes[i] = apply("if", self.given(at.BASE, i), slopes[i], self.slopes[i] * v[i])
         return slopes
 
     @cached_property

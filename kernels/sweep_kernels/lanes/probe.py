@@ -7,7 +7,6 @@ that the state moves in. The driver judges from the two whether the linearisatio
 import math
 
 from sweep_kernels import layout as at
-from sweep_kernels.calculus import jacobian
 from sweep_kernels.form import magnitudes
 from sweep_kernels.lanes import maths
 from sweep_kernels.lanes.builder import Lanes, larger, smaller, where
@@ -49,7 +48,7 @@ class Probe:
     def _search(self, wanted: Lanes) -> None:
         code, me, n, form = self.code, self.me, self.n, self.form
         active = code.temporary()
-        entries = self.equations.entries(jacobian(form.rates, form.states))
+        entries = self.equations.entries(form.jacobian())
         evaluate = self.equations.routine(
             [form.states], form.rates, magnitudes(form.rates), entries
         )

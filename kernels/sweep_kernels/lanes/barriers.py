@@ -1,0 +1,75 @@
+"""Places that an error-controlled step must not jump over.
+
+A saturated rate such as `S/(K + S)` is nearly constant on both sides of a narrow gap around zero,
+so a long step can cross the gap with no error to show for it.
+"""
+
+from sweep_kernels import layout as at
+from sweep_kernels.expr import Expr, depending_on, walk
+from sweep_kernels.form import magnitudes
+from sweep_kernels.lanes.builder import Lanes, where
+from sweep_kernels.lanes.equations import Equations
+
+_ALGEBRAIC = {"symbol", "number", "add", "sub", "mul", "div", "neg", "pow"}
+
+
+def _barriers(equations: Equations) -> list[Expr]:
+    """The sums in denominators, and the populations that are raised to a power in one.
+
+    Other denominators, as in `V/(1 - exp(-V))`, usually vanish together with their numerator.
+    """
+    form, found = equations.variant.form, []
+    varying = depending_on(form.rates, form.states)
+    factors = [
+        node.args[node.op == "div"]
+        for node in walk(form.rates)
+        if node.op == "div" or (node.op == "pow" and node.args[1].value < 0)
+    ]
+    for factor in factors:
+        if factor.op in ("mul", "div", "neg", "pow"):
+            factors += factor.args[: 2 if factor.op == "mul" else 1]
+        elif factor.op in ("add", "sub") and factor in varying:
+            nodes = walk([factor])
+            if all(node.op in _ALGEBRAIC for node in nodes):
+                found.append(factor)
+            powers = [
+                x for x in nodes if x.op == "pow" or (x.op == "mul" and x.args[0] is x.args[1])
+            ]
+            raised = set(walk(power.args[0] for power in powers))
+            found += [
+                x * equations.given(at.POPULATION, i)
+                for i, x in enumerate(form.states)
+                if x in raised and not equations.logarithmic[i]
+            ]
+    return list(dict.fromkeys(found))
+
+
+class Barriers:
+    """Each method looks at the state last given to the rates."""
+
+    def __init__(self, equations: Equations) -> None:
+        self.equations, barriers = equations, _barriers(equations)
+        self.count = len(barriers)
+        self.sides, self.values, self.sizes = (
+            equations.code.temporary(self.count) for _ in range(3)
+        )
+        self._evaluate = equations.routine([equations.states], barriers, magnitudes(barriers))
+
+    def crossed(self, t: Lanes, h: Lanes) -> Lanes:
+        """Which lanes have changed sides since `keep`, in a step that could be shorter."""
+        least = self.equations.code.temporary()
+        least[0] = 0.0
+        self._evaluate(t, self.equations.x, self.values, self.sizes)
+        for k in self.equations.code.each(self.count):
+            least.put(0, -1.0, self.sides[k] * self.values[k] < 0.0)
+        return (least[0] < 0.0) & (h > 1e-14 * t)
+
+    def keep(self, mask: Lanes) -> None:
+        """Note the sides. A state that has come right up to a barrier means to pass it."""
+        for k in self.equations.code.each(self.count):
+            value = self.values[k]
+            self.sides.put(k, where(abs(value) > 1e-13 * self.sizes[k], value, 0.0), mask)
+
+    def begin(self, t: Lanes) -> None:
+        self._evaluate(t, self.equations.x, self.values, self.sizes)
+        self.keep(self.equations.code.lift(1, "i1"))
