@@ -2,11 +2,20 @@
 
 from pathlib import Path
 
+import matplotlib
 import pytest
 from hypothesis import settings
+from matplotlib import pyplot
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _no_windows():
+    matplotlib.use("agg")
+    yield
+    pyplot.close("all")
 
 
 @pytest.fixture(scope="session")

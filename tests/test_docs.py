@@ -11,7 +11,6 @@ import sys
 import textwrap
 from pathlib import Path
 
-import matplotlib.pyplot as plt
 import pytest
 
 ROOT = Path(__file__).parents[1]
@@ -36,7 +35,6 @@ def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     monkeypatch.setenv("MPLBACKEND", "agg")
-    plt.switch_backend("agg")
     namespace = {"__name__": "example"}
     for kind, content in blocks(page):
         if kind == "file":
@@ -46,7 +44,6 @@ def test_examples_run(page, tmp_path, monkeypatch):
         else:
             done = subprocess.run(["sh", "-ec", content], capture_output=True, text=True)
             assert done.returncode == 0, f"{content}\n{done.stderr}"
-    plt.close("all")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
