@@ -17,9 +17,11 @@ def _barriers(equations: Equations) -> list[Expr]:
     """The sums in denominators, and the populations that are raised to a power in one.
 
     Other denominators, as in `V/(1 - exp(-V))`, usually vanish together with their numerator.
+    A proportional state needs no barrier at zero, since it keeps its sign.
     """
     form, found = equations.variant.form, []
     varying = depending_on(form.rates, form.states)
+    signed = {x: i for i, x in enumerate(form.states) if form.per_capita[i] is None}
     factors = [
         node.args[node.op == "div"]
         for node in walk(form.rates)
@@ -30,17 +32,13 @@ def _barriers(equations: Equations) -> list[Expr]:
             factors += factor.args[: 2 if factor.op == "mul" else 1]
         elif factor.op in ("add", "sub") and factor in varying:
             nodes = walk([factor])
-            if all(node.op in _ALGEBRAIC for node in nodes):
+            if all(x.op in _ALGEBRAIC for x in nodes) and any(
+                x in signed or x.op in ("sub", "neg") for x in nodes
+            ):
                 found.append(factor)
-            powers = [
-                x for x in nodes if x.op == "pow" or (x.op == "mul" and x.args[0] is x.args[1])
-            ]
-            raised = set(walk(power.args[0] for power in powers))
-            found += [
-                x * equations.given(at.POPULATION, i)
-                for i, x in enumerate(form.states)
-                if x in raised and not equations.logarithmic[i]
-            ]
+            powers = [x for x in nodes if x.op == "pow" or (x.op == "mul" and len({*x.args}) == 1)]
+            raised = [x for x in walk(power.args[0] for power in powers) if x in signed]
+            found += [x * equations.given(at.POPULATION, signed[x]) for x in raised]
     return list(dict.fromkeys(found))
 
 

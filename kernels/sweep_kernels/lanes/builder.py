@@ -18,9 +18,6 @@ from typing import Any
 
 UNROLLED = 12  # loops up to this length are written out, and their arrays live in registers
 PART = "#"
-# Each part runs this many instructions behind the one before. Then they seldom wait at the same
-# time, or need all their registers at once.
-_LAG = 24
 
 
 def _operator(instruction: str, result: str = "", swap: bool = False) -> Callable[..., Lanes]:
@@ -181,9 +178,14 @@ class Rows:
 
 
 class Builder:
-    """A module of functions whose first argument is a block of rows, `width` lanes wide."""
+    """A module of functions whose first argument is a block of rows, `width` lanes wide.
 
-    def __init__(self, width: int, span: int, rows: int = 0) -> None:
+    Each part runs `lag` instructions behind the one before. Then they seldom wait at the same
+    time, or need all their registers at once.
+    """
+
+    def __init__(self, width: int, span: int, rows: int = 0, lag: int = 0) -> None:
+        self.lag = lag
         self.width, self.span = width, min(span, width)  # lanes of the block, and of one vector
         self.parts = self.width // self.span
         self.row = f"[{self.parts} x {self.vector()}]"
@@ -213,7 +215,7 @@ class Builder:
     def control(self, line: str) -> None:
         """Emit something that all parts must have reached: a branch, a label or a call."""
         copies = [
-            (position + _LAG * part, waiting.replace(PART, str(part)))
+            (position + self.lag * part, waiting.replace(PART, str(part)))
             for position, waiting in enumerate(self._run)
             for part in range(self.parts if PART in waiting else 1)
         ]

@@ -9,20 +9,34 @@ from sweep_kernels.lanes.routine import cost
 from sweep_kernels.native import llvm
 from sweep_kernels.variant import Variant
 
+_LAG = 24  # instructions
 
-def lanes_for(variant: Variant) -> int:
-    """Several vectors side by side keep the processor busy while one waits for a result.
 
-    A large model has that much independent work in itself, and a long verdict wastes idle lanes.
+def _interleaving(variant: Variant) -> tuple[int, int]:
+    """How many vectors to step side by side, and how far each runs behind the one before.
+
+    They keep the processor busy while one waits for a result, which takes long in a division and
+    longer in a function. A large model has that much independent work in itself, and in a long
+    verdict most lanes would stand idle.
     """
-    work = cost(walk(variant.form.rates)) + 10 * variant.form.n
-    wide = variant.role in ("paths", "settle") and not variant.implicit and work < 200
-    vectors = 1 if work > 600 else (4 if wide else 2) - llvm.splits_vectors()
-    return max(vectors * llvm.vector_lanes(), 4)
+    nodes = walk(variant.form.rates)
+    work = cost(nodes) + 10 * variant.form.n
+    functions = any(cost([node]) > 10 for node in nodes)
+    divides = any(node.op in ("div", "sqrt") for node in nodes)
+    if variant.implicit or variant.role not in ("paths", "settle"):
+        vectors = 2 if variant.implicit and work < 200 else 1
+    elif work > 300:
+        vectors = 2 if work < 600 else 1
+    elif variant.role == "paths" and variant.method != "auto" and (functions or divides):
+        vectors = 6 if variant.method == "euler" and not functions else 4
+    else:
+        vectors = 3
+    return vectors, 0 if functions else _LAG
 
 
 def instructions(variant: Variant, width: int = 0) -> str:
-    code = Builder(width or lanes_for(variant), llvm.vector_lanes(), variant.scratch)
+    (vectors, lag), span = _interleaving(variant), llvm.vector_lanes()
+    code = Builder(width or max(vectors * span, 4), span, variant.scratch, lag)
     with code.function("kernel", ["i64 %steps"], public=True):
         equations, steps = Equations(code, variant), Index(code, "%steps")
         if variant.role == "probe":

@@ -97,7 +97,8 @@ class Watch:
         equations.to_states(me[at.T], self.y, x)
         for i in filter(self.lenient.__getitem__, range(self.n)):
             size, dip, peak = abs(x[i]), self.vec(at.DIP)[i], self.vec(at.PEAK)[i]
-            me.put(at.REBOUND, 1.0, (dip < at.SHALLOW * peak) & (size > 10.0 * dip))
+            jumped = x[i] * self.vec(at.START)[i] < 0.0  # over the pole of a saturated rate
+            me.put(at.REBOUND, 1.0, ((dip < at.SHALLOW * peak) & (size > 10.0 * dip)) | jumped)
             self.vec(at.DIP).put(i, size, size >= peak)
         for j in self.code.each(self.n):
             me[at.LARGEST] = larger(me[at.LARGEST], abs(x[j]))

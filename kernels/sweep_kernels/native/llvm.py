@@ -35,11 +35,6 @@ def vector_lanes() -> int:
     return 8 if "+avx512f" in features else 4 if "+avx" in features else 2
 
 
-def splits_vectors() -> bool:
-    """Whether the processor works on a vector in halves, so that fewer keep it busy."""
-    return processor()[0] == "znver1"
-
-
 @contextmanager
 def _in_written_order(wanted: bool) -> Iterator[None]:
     """LLVM's scheduler would undo the interleaving of a kernel's vectors, and so slow it.
