@@ -120,22 +120,27 @@ def _list(given: Any, where: str) -> Axis:
             f"{where}: the array has {given.ndim} dimensions. Give one for each name; "
             "the axes are crossed for you."
         )
-    values = reals(given, where)
-    if len(values) > _SHORT and 0 < abs(values[-1] - values[0]) < math.inf:
-        even = {"start": values[0], "stop": values[-1], "num": len(values)}
+    values = _real_array(given, where)
+    first, last = values[[0, -1]].tolist()
+    if len(values) > _SHORT and 0 < abs(last - first) < math.inf:
+        even = {"start": first, "stop": last, "num": len(values)}
         if np.array_equal(at(even, np.arange(len(values))), values):
             return even
-    return values
+    return tuple(values.tolist())
 
 
 def reals(given: Any, where: str) -> tuple[float, ...]:
     """Finite numbers from a sequence."""
+    return tuple(_real_array(given, where).tolist())
+
+
+def _real_array(given: Any, where: str) -> np.ndarray:
     numeric = getattr(getattr(given, "dtype", None), "kind", "O") in "iuf"
     if (numeric and not hasattr(given, "mask")) or set(map(type, given)) == {float}:
         values = np.asarray(given, dtype=float)
         if np.isfinite(values).all():
-            return tuple(values.tolist())
-    return tuple(_values.real(item, f"{where}: value {i + 1}") for i, item in enumerate(given))
+            return values
+    return np.array([_values.real(x, f"{where}: value {i + 1}") for i, x in enumerate(given)])
 
 
 def _range(given: Mapping[str, Any], where: str, prefix: str) -> dict[str, Any]:

@@ -20,12 +20,12 @@ def _interleaving(variant: Variant) -> tuple[int, int]:
     verdict most lanes would stand idle.
     """
     nodes = walk(variant.form.rates)
-    work = cost(nodes) + 10 * variant.form.n
+    work = max(cost(nodes), 80 * variant.form.n)
     functions = any(cost([node]) > 10 for node in nodes)
     divides = any(node.op in ("div", "sqrt") for node in nodes)
     if variant.implicit or variant.role not in ("paths", "settle"):
-        vectors = 2 if variant.implicit and work < 200 else 1
-    elif work > 300:
+        vectors = 2 if variant.implicit and work < 400 else 1
+    elif work >= 400:
         vectors = 2 if work < 600 else 1
     elif variant.role == "paths" and variant.method != "auto" and (functions or divides):
         vectors = 6 if variant.method == "euler" and not functions else 4
