@@ -215,7 +215,7 @@ def packed(suite: Suite) -> Iterator[Row]:
 def _states(dense: bool, suite: Suite) -> Iterator[Row]:
     """Competing species, each held back by its neighbour on a ring, or by all the others."""
     kind, dt = "dense" if dense else "sparse", 0.01
-    sides, counts = {}, {}
+    sides, idle, counts = {}, {}, {}
     for n in suite.size((2, 3, 5, 10, 20, 50, 100), (2, 10, 20)):
         weights = np.random.default_rng(n).uniform(0.1, 0.9, (n, n)).round(6)
         weights = weights / n if dense else weights * np.roll(np.eye(n), 1, axis=1)
@@ -231,14 +231,19 @@ def _states(dense: bool, suite: Suite) -> Iterator[Row]:
         )
         counts[n] = step_operations("rk4", rates)
         values = np.linspace(0.5, 2, 1024)
-        steps = max(int(suite.size(2e9, 2e8) / counts[n] / len(values)), 50)
+        steps = max(int(suite.size(2e9, 2e8) / counts[n] / len(values)), 100)
         if steps > 2000:
             values, steps = np.linspace(0.5, 2, 1024 * (steps // 1000)), 1000
-        truth = _compete(weights, values[:: len(values) // 8], dt, steps)
-        sides[n] = _side(f"{n} states", _ours(model, "r", "rk4", dt), values, steps, truth)
-    suite.race(list(sides.values()), 8)
+        truth = _compete(weights, values[:: len(values) // 8], dt, steps + 1)
+        stepper = _ours(model, "r", "rk4", dt)
+        sides[n] = _side(f"{n} states", stepper, values, steps + 1, truth)
+        sides[n].units, idle[n] = len(values) * steps, Side("", partial(stepper.run, values, 1))
+    suite.race([*sides.values(), *idle.values()], 8)
     for n, side in sides.items():
+        fixed = min(idle[n].seconds)  # checking a large model takes as long as many steps
+        side.seconds = [seconds - fixed for seconds in side.seconds]
         note = f"{median(side.costs('ns')):,.1f} ns for the {counts[n]:,} operations of a step"
+        note += f"; {fixed:.2f} s for the call"
         side.units *= counts[n]
         work = f"RK4, {n} states, {kind}"
         yield side.row("states", work, "ns/operation", note=note, curve=kind, x=n)
