@@ -43,6 +43,29 @@ class Finding(IntEnum):
     DIFFERENT = 2
 
 
+class _Cliffs:
+    """Where a step moved an attractor too far, and a shorter one hardly less so.
+
+    A cycle just past its Hopf point grows steeply too, but by less in each shorter step.
+    """
+
+    def __init__(self, size: int) -> None:
+        self._place, self._refused, self._change = np.zeros((3, size))
+
+    def note(
+        self, which: np.ndarray, done: np.ndarray, way: np.ndarray, change: np.ndarray
+    ) -> None:
+        again = (done[which] < self._refused[which]) & (change > 0.8 * self._change[which])
+        self._place[which[again]] = way[again]
+        self._refused[which], self._change[which] = way, change
+
+    def forget(self, which: np.ndarray) -> None:
+        self._place[which] = 0.0
+
+    def ahead(self, done: np.ndarray) -> np.ndarray:
+        return done < self._place
+
+
 class Follower:
     """Follows attractors in small steps from one point's parameters to another's."""
 
@@ -158,7 +181,7 @@ class Follower:
         if chaos := self._outcome == Outcome.CHAOS:
             hops, step[:] = overlap(self._system, at, nodes.at[:, b]) > 0.5, 1.0
         failures, growing = np.zeros(size, int), np.ones(size, bool)
-        steep = np.zeros(size, bool)  # whether a step has moved it too far
+        cliffs = _Cliffs(size)
         for _ in range(_ROUNDS * (2 if self._outcome == Outcome.EQUILIBRIUM else 1)):
             if not len(
                 live := np.flatnonzero((done < 1) & (step >= shortest) & (failures < _FAILURES))
@@ -188,10 +211,10 @@ class Follower:
             failures[live[lost]] += np.where(costly | hops[live], _FAILURES, 1)[lost]
             # Close to a fold verdicts get slow, so the last steps may well be undecided.
             stopped = (step[live] < shortest) | (failures[live] >= _FAILURES)
-            steep[live] = np.where(
-                lost, steep[live] & (outcome == Outcome.UNDECIDED), ~taken | steep[live]
-            )
-            jumped = stopped & steep[live] & (step[live] < max(shortest, _CONVINCING))
+            cliffs.forget(live[lost & (outcome != Outcome.UNDECIDED)])
+            refused = ~taken & ~lost
+            cliffs.note(live[refused], done, way[refused], change[refused])
+            jumped = stopped & cliffs.ahead(done)[live] & (step[live] < max(shortest, _CONVINCING))
             findings[live[jumped]] = Finding.DIFFERENT
         near = noise if self._outcome == Outcome.EQUILIBRIUM else stride
         same = guided | (np.abs(at - nodes.at[:, b]) <= near).all(axis=0)

@@ -209,3 +209,9 @@ def test_the_two_ends_of_a_staircase_of_folds_differ():
     model = sweep.Model({"x": "p - x - 1.1*sin(x)"}, parameters={"p": 0}, initial={"x": 0})
     result = run(model, {"p": span(-14, 14, 200)})
     assert_groups(labels(result), np.round(result.final.values[:, 0] / (2 * np.pi)))
+
+
+@pytest.mark.parametrize("study", ["omnivory", "leslie-gower-omnivore"])
+def test_tiny_cycles_beside_a_hopf_curve_keep_the_label_of_the_rest(study):
+    names = sweep.run(study, progress=False).attractor.attrs["flag_meanings"].split()
+    assert [name for name in names if "cycle" in name] == ["x+y+z_cycle"]
