@@ -145,7 +145,7 @@ class Summary:
             Limit.STILL_CHANGING: "the equations never stopped changing with t. If they repeat, "
             f"set forcing_period in the study; if they settle late, raise {raised('t_max')}.",
             Limit.UNDERFLOW: "a state keeps falling below 1e-290, as on a heteroclinic cycle. Use "
-            "--method auto, or write a discrete model in logarithms.",
+            "--method auto with rates of the form x*(...), or write the model in logarithms.",
             Limit.ROUNDING: "a state comes closer to its bound, such as 1 in x*(1 - x), than a "
             "float can tell, as on a heteroclinic cycle. Write the model in log(x/(1 - x)).",
         }[limit]

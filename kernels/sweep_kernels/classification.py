@@ -76,7 +76,7 @@ def _hand_over(launch: Launch, points: np.ndarray) -> None:
     afresh = facts[at.STAGE, points] == at.AFRESH
     afresh |= (logarithmic & (np.abs(x) < at.SHALLOW * peak)).any(axis=1)
     x[afresh], peak[afresh] = start[afresh], np.abs(start[afresh])
-    facts[np.ix_([at.T_END, at.SAVED_H, at.SAVED_STEPS], points[afresh])] = 0.0
+    facts[np.ix_([at.T_END, at.SAVED_H, at.SAVED_STEPS, at.SAVED_DEBT], points[afresh])] = 0.0
     base = np.abs(base_of(start))
     for row, value in (at.SAVED_Y, x), (at.SAVED_PEAK, peak):
         log = np.where(base == 0, 0.0, np.log(np.abs(value) / base))
@@ -111,6 +111,7 @@ def _compare_with_auto(launch: Launch, verdicts: Verdicts) -> None:
     zero = 1e-12 * sizes.max(axis=1, keepdims=True)
     trusted = ((real < -zero) | (sizes <= zero)).all(axis=1)
     trusted &= verdicts["stability"] != Stability.UNSTABLE
+    trusted &= launch.facts[at.STAGE] == at.POLISHED  # else it may be no root of the equations
     suspects = np.flatnonzero(~trusted | (verdicts["warning"] != 0))
     if not len(suspects):
         return

@@ -6,6 +6,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from sweep_kernels.calculus import derivative, jacobian
+from sweep_kernels.cancellation import without_cancellation
 from sweep_kernels.expr import (
     ONE,
     TIME,
@@ -98,7 +99,8 @@ class Form:
         self.states = [symbol(f"state {i}") for i in range(self.n)]
         self.angles = [name in system.angles for name in system.states]
         named = [symbol(name) for name in system.states]
-        roots = regrouped([*system.rates, *system.observed], [*named, TIME])
+        roots = [*without_cancellation(system.rates, named), *system.observed]
+        roots = regrouped(roots, [*named, TIME])
         varying = depending_on(roots, [*named, TIME])
         used = [arg for node in walk(roots) if node in varying for arg in node.args]
         fixed = [x for x in (*used, *roots) if x not in varying and x.op != "number"]

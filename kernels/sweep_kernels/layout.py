@@ -51,6 +51,7 @@ POINTWISE = _row()  # the orbit is a sequence of points, not a curve
 LAPS = _row()
 GROWTH = _row()  # log of the tangent's growth since the anchor was set
 # The drivers' own.
+DEBT = _row()  # log of the factor by which the rarest populations are held up
 PHASE = _row()
 T_HERE = _row()
 T_ANCHOR = _row()
@@ -117,6 +118,7 @@ DECAY = _field()
 DEPTH = _field()
 DEEPENING = _field()
 DEEPER = _field()
+SUMMIT = _field()  # LARGEST, when the species last recovered
 GROWTHS = _field()
 # The last step, as Y(s) = Y0 + s (Y - Y0 + (1 - s) (C2 + s (C3 + (1 - s) C4))) for s in [0, 1].
 # A fixed step leaves the two states before Y0 in C2 and C3. Each is followed by its tangent's.
@@ -163,6 +165,7 @@ WARM_UP = _fact()
 SETTLING = _fact()
 SAVED_H = _fact()
 SAVED_STEPS = _fact()
+SAVED_DEBT = _fact()
 SAVED_CURSOR = _fact()
 FACTS = _fact()
 

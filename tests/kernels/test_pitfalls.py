@@ -5,7 +5,7 @@ import pytest
 from scipy.special import ellipk, lambertw
 
 from kernels.compiling import classify, integrate, model
-from sweep_kernels.codes import Limit
+from sweep_kernels.codes import Warnings
 
 
 def test_prey_under_a_root_dies_out_and_stays_at_zero():
@@ -28,12 +28,6 @@ def test_a_switch_may_come_very_late(switch):
     found = classify(culled, {"T": [10, 1e4, 1e7]})
     assert found["stability"] == ["node"] * 3
     assert not found["final"].any()
-
-
-def test_the_floor_under_a_fixed_step_makes_no_cycle():
-    rates = {a: f"{a}*(1 - {a} - 0.8*{b} - 1.3*{c})" for a, b, c in ("xyz", "yzx", "zxy")}
-    found = classify(model({"x": 0.5, "y": 0.3, "z": 0.2}, **rates), method="euler", dt=0.05)
-    assert (found["outcome"], found["limit"]) == (["undecided"], Limit.UNDERFLOW)
 
 
 def test_a_heteroclinic_cycle_round_the_unit_square_is_no_chaos():
@@ -117,3 +111,26 @@ def test_a_pole_that_cancels_is_passed():
 def test_extinction_under_a_fractional_power_has_its_eigenvalue():
     found = classify(model({"x": 0.2}, x="x*(1 - x^0.3) - 2*x"))
     assert (found["stability"], found["eigenvalue_real"][0, 0]) == (["node"], -1)
+
+
+def test_a_spurious_fixed_point_of_rk4_is_the_schemes_equilibrium():
+    x, h = 0.1, 2.9
+    for _ in range(1000):
+        slopes = [x * (1 - x)]
+        for share in (0.5, 0.5, 1):
+            slopes.append((y := x + share * h * slopes[-1]) * (1 - y))
+        x += h * np.dot(slopes, [1, 2, 2, 1]) / 6
+    found = classify(model({"x": 0.1}, x="x*(1 - x)"), method="rk4", dt=h)
+    assert found["outcome"] == ["equilibrium"]
+    assert found["final"][0, 0] == pytest.approx(x)
+    assert found["warning"][0] == Warnings.STEP_TOO_LARGE
+
+
+def test_a_stiff_cycle_with_a_conserved_total_is_that_of_the_reduced_model():
+    rates = {"P": "P*(N/(k + N) - 0.1 - 1.5*Z/(1 + P))", "Z": "Z*(0.45*P/(1 + P) - 0.17)"}
+    nutrient, k = "0.1*P + 0.17*Z + 1.05*Z*P/(1 + P) - N/(k + N)*P", {"k": [0.2, 0.03, 0.003]}
+    closed = classify(model({"P": 0.3, "Z": 0.1, "N": 4}, {"k": 1}, **rates, N=nutrient), k)
+    rates = {name: rate.replace("N", "(4.4 - P - Z)") for name, rate in rates.items()}
+    reduced = classify(model({"P": 0.3, "Z": 0.1}, {"k": 1}, **rates), k)
+    assert closed["stability"] == ["stable"] * 3
+    np.testing.assert_allclose(closed["period"], reduced["period"], rtol=1e-5)

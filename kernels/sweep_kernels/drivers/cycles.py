@@ -12,6 +12,7 @@ from sweep_kernels.drivers.window import (
     DYING,
     GONE,
     SEEKING,
+    TINY,
     TRYING,
     WAITING,
     across,
@@ -23,6 +24,7 @@ from sweep_kernels.drivers.window import (
     rescale,
     set_anchor,
     size,
+    top,
 )
 
 CONTRACTION = -7.0  # the tangent must shrink a thousandfold, lest a slow mode hide behind fast ones
@@ -58,15 +60,27 @@ def at_rest(lane: Lane) -> bool:
 
 
 @compiled
+def _needs_the_floor(lane: Lane, i: int) -> bool:
+    """The floor acts like immigration, and makes attractors of its own."""
+    vec, auto = lane.vec, lane.options[at.METHOD] == at.AUTO
+    # Under forcing, a population that is not proportional may well be a dose, and need no seed.
+    seeded = vec[at.PROPORTIONAL, i] or (vec[at.POPULATION, i] and not lane.me[at.FORCING])
+    if vec[at.KIND, i] != at.PLAIN or not seeded:
+        return False
+    low = min(abs(vec[at.LOW, i]), abs(vec[at.HIGH, i]))
+    if 0 < low <= (1e-270 if auto else at.FLOOR):
+        return size(lane, i) > 1e-90
+    rising = _fall(lane, i) > (1e-2 if lane.facts[at.SMOOTH] else 1e-6)
+    return rising and vec[at.FADING, i] == GONE and vec[at.PROPORTIONAL, i] != 0
+
+
+@compiled
 def report(lane: Lane, outcome: Outcome, span: float, laps: float) -> bool:
     """Write a verdict on an attractor watched for `span` and `laps` loops, if it is real."""
     vec, facts = lane.vec, lane.facts
     conclude(lane, outcome)
     for i in range(lane.n):
-        low, high = abs(vec[at.LOW, i]), abs(vec[at.HIGH, i])
-        plain = vec[at.KIND, i] == at.PLAIN and vec[at.PROPORTIONAL, i] != 0
-        # The floor acts like immigration, and makes attractors of its own.
-        if plain and 0 < min(low, high) <= at.FLOOR and max(low, high) > 1e200 * at.FLOOR:
+        if _needs_the_floor(lane, i):
             facts[at.OUTCOME], facts[at.LIMIT] = Outcome.UNDECIDED.value, Limit.UNDERFLOW.value
             return False
     facts[at.SPAN], facts[at.LAP] = span, span / max(laps, 1.0)
@@ -90,7 +104,9 @@ def _note_decay(lane: Lane, needed: float) -> bool:
     vec, enough = lane.vec, True
     for i in range(lane.n):
         vec[at.DECAY, i] = _fall(lane, i) / (lane.me[at.T_HERE] - lane.me[at.T_ANCHOR])
-        enough &= vec[at.FADING, i] != DYING or _fall(lane, i) < -needed
+        if vec[at.FADING, i] == DYING:  # in a short window, a trough can pass for dying
+            rare = level(lane, i, top(lane, i)) < level(lane, i, vec[at.PEAK, i]) - 7
+            enough &= rare and _fall(lane, i) < -needed
     return enough
 
 
@@ -133,7 +149,10 @@ def _arrive(lane: Lane) -> float:
     me[at.T_HERE] = me[at.T] - (1 - s) * me[at.LAST_H]
     distance = 0.0
     for i in range(lane.n):
-        distance = max(distance, abs(gap(lane, i, at.ANCHOR)) * vec[at.WEIGHT, i])
+        apart, anchor = abs(gap(lane, i, at.ANCHOR)), abs(vec[at.ANCHOR, i])
+        distance = max(distance, apart * vec[at.WEIGHT, i])
+        if vec[at.WEIGHT, i] >= 1 / TINY and anchor > 0:
+            distance = max(distance, 0.1 * apart / anchor)
     return distance
 
 
@@ -187,7 +206,7 @@ def _seek(lane: Lane, distance: float) -> None:
         me[at.PAST_GROWTH], me[at.PAST_TIME] = me[at.GROWTH], me[at.T_HERE] - me[at.T_ANCHOR]
         me[at.LAP_TIME] = 0.0
         me[at.RTOL] = lane.options[at.FINE_RTOL]
-        if phase == CONFIRMING and lane.options[at.LAWS]:
+        if lane.options[at.LAWS]:
             renew(lane, True)  # what is left of the tangent is error, in the conserved totals
         set_anchor(lane, phase)
 
@@ -215,6 +234,8 @@ def returned(lane: Lane) -> bool:
         elif me[at.FORCING]:
             me[at.LAP_TIME] = me[at.LAPS] * me[at.FORCING]
     if phase == TRYING:
+        if me[at.GROWTH] < CONTRACTION and _steady(lane, 0.01):  # error in a total had hidden it
+            return _cycle(lane, Stability.STABLE)
         if time < (NEUTRAL_LAPS - 0.5) * me[at.LAP_TIME]:
             return False
         if abs(me[at.GROWTH]) < max(1e-4, 10 * close) and _steady(lane, 0.01):

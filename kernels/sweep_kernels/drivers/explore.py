@@ -17,10 +17,12 @@ from sweep_kernels.drivers.ranges import (
     drifting,
     grazed,
     heteroclinic,
+    recovery,
     running_away,
     same_extents,
     vanished,
 )
+from sweep_kernels.drivers.troughs import hold_up
 from sweep_kernels.drivers.verdict import conclude, ended, give_up, note_negative, spent
 from sweep_kernels.drivers.window import (
     CONFIRMING,
@@ -59,6 +61,7 @@ def _start(lane: Lane) -> None:
             vec[row + 1 if row >= at.Y0 else at.TANGENT, i] = 0.0
         for row in (at.NORMAL, at.FADING, at.DEPTH, at.DEEPENING, at.DEEPER, at.WEIGHT, at.BEND):
             vec[row, i] = 0.0
+        vec[at.SUMMIT, i] = 0.0
         if vec[at.KIND, i] != at.PLAIN:
             vec[at.WEIGHT, i] = vec[at.START, i] != 0 or vec[at.KIND, i] == at.ANGLE
         elif vec[at.PEAK, i] > 1e-140:
@@ -85,12 +88,14 @@ def _chaos(lane: Lane, last_chance: bool) -> bool:
     if growth < 50 or me[at.PHASE] != SEEKING:
         return False
     span = me[at.PAST_TIME] + me[at.T] - me[at.T_ANCHOR]
+    sure = growth - 2 * recovery(lane) if last_chance or me[at.T_BEST] == me[at.T] else 0.0
     if last_chance:
         enough = me[at.GROWTH] > me[at.BEST_GROWTH] - 10 and me[at.T] - me[at.T_BEST] < 0.1 * span
+        enough &= sure >= 50
     else:
         many = laps >= 1500 or (me[at.STEPS] > 5e4 and laps >= 100)
-        long = (growth >= 600 and not me[at.POINTWISE]) or (growth >= 200 and many)
-        enough = long and me[at.T_BEST] == me[at.T] and lane.options[at.T_MAX] == math.inf
+        long = (sure >= 600 and not me[at.POINTWISE]) or (sure >= 200 and many)
+        enough = long and lane.options[at.T_MAX] == math.inf
     # Growth without loops is a wait beside a saddle, and exact returns are an unstable cycle.
     periodic = me[at.RETURNS] > 8 and me[at.FARTHEST] < closure(lane)
     young = me[at.GROWTH] < 0.1 * growth
@@ -213,6 +218,7 @@ def _visit(lane: Lane) -> bool:
         return True
     if me[at.HALT]:
         _aim(lane)
+    hold_up(lane)
     return False
 
 

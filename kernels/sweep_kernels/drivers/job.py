@@ -83,6 +83,7 @@ def save(lane: Lane, stage: int) -> None:
     me, vec, facts = lane.me, lane.vec, lane.facts
     facts[at.STAGE], facts[at.T_END] = stage, me[at.T]
     facts[at.SAVED_H], facts[at.SAVED_STEPS] = me[at.H], me[at.STEPS]
+    facts[at.SAVED_DEBT] = me[at.DEBT]
     for i in range(lane.n):
         lane.vectors[at.SAVED_Y, i] = vec[at.Y, i]
         lane.vectors[at.SAVED_PEAK, i] = vec[at.PEAK, i]
@@ -93,7 +94,7 @@ def resume(lane: Lane) -> None:
     me, vec, facts = lane.me, lane.vec, lane.facts
     me[at.T], me[at.H], me[at.STEPS] = facts[at.T_END], facts[at.SAVED_H], facts[at.SAVED_STEPS]
     me[at.TICK] = np.rint(me[at.T] / me[at.DT])
-    me[at.STIFF_SINCE] = me[at.STEPS]
+    me[at.STIFF_SINCE], me[at.DEBT] = me[at.STEPS], facts[at.SAVED_DEBT]
     for i in range(lane.n):
         vec[at.Y, i] = vec[at.TROUGH, i] = lane.vectors[at.SAVED_Y, i]
         vec[at.PEAK, i] = lane.vectors[at.SAVED_PEAK, i]

@@ -6,6 +6,7 @@ from sweep_kernels import layout as at
 from sweep_kernels.drivers.functions import compiled
 from sweep_kernels.drivers.job import Lane, driver, output_of, resume
 from sweep_kernels.drivers.memory import View, view
+from sweep_kernels.drivers.troughs import hold_up
 
 SETTLED = 1e-3
 
@@ -161,6 +162,7 @@ def _visit(lane: Lane) -> bool:
     if me[at.T] > me[at.T_OLD]:
         _take(lane, out, view(job[at.BLOCK], first, job[at.REPORTED] * width, width))
     if not over(lane):
+        hold_up(lane)
         return False
     lane.facts[at.DURATION] = min(me[at.T], me[at.STOP]) - me[at.T_ANCHOR]
     return True

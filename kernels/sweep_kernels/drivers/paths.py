@@ -4,6 +4,7 @@ from sweep_kernels import layout as at
 from sweep_kernels.drivers.functions import compiled
 from sweep_kernels.drivers.job import Lane, driver, output_of, resume, save, too_stiff
 from sweep_kernels.drivers.memory import view
+from sweep_kernels.drivers.troughs import hold_up, true_value
 
 
 @compiled
@@ -25,11 +26,12 @@ def _visit(lane: Lane) -> bool:
         output, cursor = output_of(lane, count), int(me[at.CURSOR])
         while cursor < count and times[cursor] <= me[at.T]:
             for i in range(lane.n):
-                output[cursor, i] = lane.vec[at.X, i]
+                output[cursor, i] = true_value(lane, i)
             cursor += 1
         if cursor == count:
             return True
         me[at.CURSOR], me[at.STOP], me[at.HALT] = cursor, times[cursor], 0
+    hold_up(lane)
     if too_stiff(lane):
         save(lane, at.TOO_STIFF)
         lane.facts[at.SAVED_CURSOR] = me[at.CURSOR]

@@ -5,7 +5,7 @@ from sweep_kernels.drivers.cycles import at_rest
 from sweep_kernels.drivers.functions import compiled
 from sweep_kernels.drivers.job import Lane
 from sweep_kernels.drivers.verdict import grew
-from sweep_kernels.drivers.window import GONE, level, size
+from sweep_kernels.drivers.window import DYING, GONE, level, size, top
 
 
 @compiled
@@ -18,6 +18,9 @@ def heteroclinic(lane: Lane) -> bool:
         if present and depth > 40 and vec[at.Y, i] > vec[at.PEAK, i] - 10:
             deepening = depth - vec[at.DEPTH, i]
             faster = deepening > max(0.0, vec[at.DEEPENING, i])
+            # An outward spiral has such troughs too, but its peaks grow with them.
+            faster &= lane.me[at.LARGEST] < vec[at.SUMMIT, i] * (1 + 0.1 * deepening / depth)
+            vec[at.SUMMIT, i] = lane.me[at.LARGEST]
             vec[at.DEEPER, i] = vec[at.DEEPER, i] + 1 if faster else 0.0
             vec[at.DEPTH, i], vec[at.DEEPENING, i], vec[at.TROUGH, i] = (
                 depth,
@@ -55,6 +58,29 @@ def bounded(lane: Lane) -> bool:
 
 
 @compiled
+def _trough_moved(lane: Lane, i: int) -> bool:
+    """Whether a species that is not in logarithms reached another depth than in the last window."""
+    vec = lane.vec
+    if vec[at.KIND, i] != at.PLAIN or not vec[at.PROPORTIONAL, i] or vec[at.LOW, i] <= 0:
+        return False
+    low, high = level(lane, i, vec[at.LOW, i]), level(lane, i, vec[at.HIGH, i])
+    return abs(low - level(lane, i, vec[at.PAST_LOW, i])) > 0.05 * (high - low) + 1e-8
+
+
+@compiled
+def recovery(lane: Lane) -> float:
+    """The e-foldings that a tangent gains merely by rising from a trough with its species."""
+    vec, most = lane.vec, 0.0
+    for i in range(lane.n):
+        if vec[at.KIND, i] == at.PLAIN and vec[at.PROPORTIONAL, i] and vec[at.FADING, i] != DYING:
+            low = min(vec[at.LOW, i], vec[at.PAST_LOW, i])
+            high = max(vec[at.HIGH, i], vec[at.PAST_HIGH, i])
+            if low >= 0 or high <= 0:
+                most = max(most, abs(level(lane, i, high) - level(lane, i, low)))
+    return most
+
+
+@compiled
 def same_extents(lane: Lane) -> bool:
     vec = lane.vec
     for i in range(lane.n):
@@ -67,7 +93,7 @@ def same_extents(lane: Lane) -> bool:
         if vec[at.FADING, i]:
             if level(lane, i, vec[at.HIGH, i]) > level(lane, i, vec[at.PAST_HIGH, i]) - 1:
                 return False
-        elif moved > 0.05 * extent + 1e-8 * size(lane, i):
+        elif moved > 0.05 * extent + 1e-8 * size(lane, i) or _trough_moved(lane, i):
             return False
     return True
 
@@ -78,6 +104,8 @@ def drifting(lane: Lane) -> bool:
     me, vec = lane.me, lane.vec
     for i in range(lane.n):
         low, high = vec[at.LOW, i], vec[at.HIGH, i]
+        if vec[at.KIND, i] == at.PLAIN and 0 < low < 1e-270 < vec[at.PAST_LOW, i]:
+            return True
         shared = min(high, vec[at.PAST_HIGH, i]) - max(low, vec[at.PAST_LOW, i])
         if not vec[at.FADING, i] and high - low > max(10 * shared, 1e-6 * size(lane, i)):
             pace = (vec[at.PAST_HIGH, i] - vec[at.PAST_LOW, i]) / me[at.PAST_SPAN]
@@ -102,8 +130,7 @@ def vanished(lane: Lane) -> bool:
     """Whether every state is at rest or far below any float's reach of its peak."""
     vec, some = lane.vec, False
     for i in range(lane.n):
-        top = vec[at.HIGH, i] if vec[at.KIND, i] == at.LOGARITHMIC else size(lane, i)
-        gone = level(lane, i, top) < level(lane, i, vec[at.PEAK, i]) - 460
+        gone = level(lane, i, top(lane, i)) < level(lane, i, vec[at.PEAK, i]) - 460
         if gone or (vec[at.START, i] == 0 and vec[at.SCALE, i] == 0):
             some |= gone
             vec[at.FADING, i] = GONE if lane.me[at.PAST_GONE] else vec[at.FADING, i]

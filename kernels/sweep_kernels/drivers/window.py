@@ -14,6 +14,7 @@ from sweep_kernels.drivers.job import Lane
 
 SEEKING, CONFIRMING, TRYING, WAITING = range(4)  # the phases of a window
 DYING, GONE = 1, 2  # a state that is FADING
+TINY = 1e-140  # the least scale of a state, so that its weight can be squared
 
 
 @compiled
@@ -34,6 +35,12 @@ def size(lane: Lane, i: int) -> float:
     """The magnitude to which a change of the coordinate is relative."""
     vec = lane.vec
     return max(abs(vec[at.LOW, i]), abs(vec[at.HIGH, i])) if vec[at.KIND, i] == at.PLAIN else 1.0
+
+
+@compiled
+def top(lane: Lane, i: int) -> float:
+    """The coordinate at which a state was largest since the anchor was set."""
+    return lane.vec[at.HIGH, i] if lane.vec[at.KIND, i] == at.LOGARITHMIC else size(lane, i)
 
 
 @compiled
@@ -118,13 +125,13 @@ def _mark_fading(lane: Lane) -> float:
     """Find the states that are dying out. Returns how much the others move, relative to size."""
     vec, activity = lane.vec, 0.0
     for i in range(lane.n):
-        top, past = vec[at.HIGH, i], vec[at.PAST_HIGH, i]
+        most, past = top(lane, i), vec[at.PAST_HIGH, i]
         if vec[at.KIND, i] == at.LOGARITHMIC:
             gone = vec[at.BASE, i] == 0
         else:
-            top, past = size(lane, i), max(abs(past), abs(vec[at.PAST_LOW, i]))
-            gone = top < 1e-270
-        depth = level(lane, i, vec[at.PEAK, i]) - level(lane, i, top)
+            past, gone = max(abs(past), abs(vec[at.PAST_LOW, i])), most < 1e-270
+            gone |= 0 < vec[at.LOW, i] <= at.FLOOR and most < 1e-150  # bouncing on the floor
+        depth = level(lane, i, vec[at.PEAK, i]) - level(lane, i, most)
         fading = 0
         if vec[at.KIND, i] == at.ANGLE:
             fading = 0
@@ -132,7 +139,7 @@ def _mark_fading(lane: Lane) -> float:
             fading = GONE
         elif vec[at.PROPORTIONAL, i] or vec[at.POPULATION, i]:
             # Rarity proves nothing, so a dying species must also be seen to keep falling.
-            falling = level(lane, i, top) < level(lane, i, past) - 0.5
+            falling = level(lane, i, most) < level(lane, i, past) - 0.5
             fading = DYING if depth > 14 and falling else 0
         elif depth > 28:
             fading = GONE
@@ -155,9 +162,9 @@ def _weigh(lane: Lane) -> bool:
         elif vec[at.KIND, i] == at.LOGARITHMIC:
             scale = min(scale, 3 + 0.01 * extent)
         elif (vec[at.POPULATION, i] or vec[at.PROPORTIONAL, i]) and vec[at.LOW, i] > 0:
-            scale = min(scale, max(10 * vec[at.HERE, i], 1e-6 * scale))
+            scale = min(scale, 10 * vec[at.HERE, i])
         revived |= vec[at.WEIGHT, i] == 0 and not vec[at.FADING, i]
-        vec[at.WEIGHT, i] = 1 / max(scale, 1e-140)
+        vec[at.WEIGHT, i] = 1 / max(scale, TINY)
         if vec[at.FADING, i]:
             # An unstable mode must still show in a plain state that has come to rest at zero.
             resting = vec[at.FADING, i] == GONE and vec[at.KIND, i] == at.PLAIN
@@ -182,7 +189,7 @@ def _rough(lane: Lane) -> bool:
         change = vec[at.Y, i] - vec[at.Y0, i]
         stride = max(stride, abs(change) * vec[at.WEIGHT, i])
         turn = max(turn, abs(change - vec[at.Y0, i] + vec[at.C2, i]) * vec[at.WEIGHT, i])
-    return turn > 0.4 * stride or lane.me[at.FAILURES] > 7
+    return turn >= 0.4 * stride or lane.me[at.FAILURES] > 7
 
 
 @compiled

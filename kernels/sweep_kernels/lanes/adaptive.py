@@ -159,7 +159,7 @@ class Burst:
                 noise = h * self.noise[i]
                 if isinstance(scheme, Rosenbrock):
                     noise = noise / (1.0 + h * abs(scheme.jacobian[i * n + i]))
-                tolerance = tolerance + larger(1e-280, noise)
+                tolerance = tolerance + larger(1e-287, noise)
             if not self.equations.logarithmic[i]:
                 tolerance = tolerance + me[at.ATOL]
             note(i, 1.0 / tolerance)
