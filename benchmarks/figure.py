@@ -82,4 +82,4 @@ def _curves(ax: Any, rows: list[Row], xlabel: str, ylabel: str, title: str) -> N
         ax.set_xticks(sizes := sorted({row.x for row in rows}), map(str, sizes))
         ax.minorticks_off()
     ax.set_title(title, size=10)
-    ax.legend(frameon=False, fontsize=8)
+    ax.legend(frameon=False, fontsize=8, loc="upper center")
