@@ -22,6 +22,7 @@ _NEAR_ZERO = 1e-250  # stands in where the rate at zero is 0/0 or 0*inf, as in x
 _VANISHING = 1e-100
 
 _STACKED = 32
+_TOTALS = 16
 
 Values = Mapping[str, np.ndarray]
 Rate = tuple[Any, Any]
@@ -163,7 +164,7 @@ def find_populations(model: Model, probes: Values) -> frozenset[str]:
     """The states that cannot be negative: those declared, or else those that the rules give.
 
     No start is negative, the rate at zero is not negative while the other populations are not,
-    and flipping the state's sign is no symmetry.
+    and flipping the state's sign is no symmetry. Shares of a total are tested only within it.
     """
     negative = [state for state in model.equations if (probes[state] < 0).any()]
     if model.populations is not None:
@@ -180,14 +181,39 @@ def find_populations(model: Model, probes: Values) -> frozenset[str]:
     prober = _Prober(model, probes)
     with np.errstate(all="ignore"):
         out += prober.mirrored(kept)
-        suspects = set(kept)
+        suspects, positive = set(kept), [state for state in kept if state not in out]
         while True:
             for state in out:
                 prober.allow_negative(state)
             kept = [state for state in kept if state not in out]
             if not (out := prober.crossing_zero([state for state in kept if state in suspects])):
-                return frozenset(kept)
+                break
             suspects = set(prober.users(out))
+        if len(kept) < len(positive) and _are_shares(model, probes, positive):
+            kept = positive
+    return frozenset(kept)
+
+
+def _are_shares(model: Model, probes: Values, states: list[str]) -> bool:
+    """Whether the states stay positive because their sum stays under a total.
+
+    So it is in an epidemic whose recovered are written as `N - S - E - I`.
+    """
+    if model.discrete or len(states) < 2 or len(states) < len(model.equations):
+        return False
+    start = np.broadcast_to(sum(probes[state] for state in states), PROBES)
+    totals = [np.float64(1), start, *(probes[name] for name in model.parameters)]
+    prober = _Prober(model, probes)
+    size = sum(prober.values[state] for state in states)
+    shares = {state: prober.values[state] / size for state in states}
+    for total in [total for total in totals if np.all(total >= start * (1 - 1e-9))][:_TOTALS]:
+        prober.values |= {state: total * share for state, share in shares.items()}
+        rates, noises = zip(*prober.at(states, prober.values).values(), strict=True)
+        if np.all(sum(rates) <= sum(noises)):
+            prober.values |= {s: prober.values[s] * _uniform("fullness") ** 0.25 for s in states}
+            if not prober.crossing_zero(states):
+                return True
+    return False
 
 
 def check_forcing(model: Model, probes: Values) -> None:

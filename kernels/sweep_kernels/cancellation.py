@@ -3,6 +3,7 @@
 As typed, that term is zero below x = 1e-16. It becomes `a*x` times a factor that is near 1 there.
 """
 
+import math
 from collections.abc import Sequence
 
 from sweep_kernels.calculus import derivative
@@ -14,7 +15,6 @@ from sweep_kernels.expr import (
     depending_on,
     substitute,
     symbol,
-    uses_time,
     walk,
 )
 
@@ -29,26 +29,38 @@ def _beside_one(node: Expr) -> Expr | None:
     return -node.args[1] if node.op == "sub" and node.args[0] is ONE else None
 
 
-def _cancelling(node: Expr, varying: set[Expr]) -> tuple[Expr, Expr] | None:
-    """An argument u, and the node as a function of `_U` in which ones cancel at u = 0."""
+def _cancelling(node: Expr, varying: set[Expr]) -> tuple[Expr, Expr, Expr] | None:
+    """The node as a factor times a function of `_U` in which ones cancel at 0, and that `_U`."""
     if node.op == "log" and (u := _beside_one(node.args[0])):
-        return u, apply("log", 1 + _U)
-    if node.op != "sub" or ONE not in node.args:
+        return ONE, apply("log", 1 + _U), u
+    if node.op != "sub":
         return None
-    sign, other = (-1, node.args[1]) if node.args[0] is ONE else (1, node.args[0])
-    if other.op == "exp":
-        return other.args[0], sign * (apply("exp", _U) - 1)
-    if other.op == "pow" and other.args[1] not in varying and (u := _beside_one(other.args[0])):
-        return u, sign * ((1 + _U) ** other.args[1] - 1)
+    for sign, (whole, part) in (-1, node.args), (1, node.args[::-1]):
+        if whole is not ONE:  # as in `H - H*exp(-a*P)`
+            if part.op != "mul" or whole not in part.args:
+                continue
+            part = part.args[part.args[0] is whole]
+        if part.op == "exp":
+            return whole, sign * (apply("exp", _U) - 1), part.args[0]
+        if part.op == "pow":
+            base, power = part.args
+            if base not in varying:
+                return whole, sign * (base**_U - 1), power
+            if power not in varying and (u := _beside_one(base)):
+                return whole, sign * ((1 + _U) ** power - 1), u
     return None
 
 
-def _factored(u: Expr, function: Expr) -> Expr:
+def _factored(function: Expr, u: Expr) -> Expr:
     slopes = [derivative(function, _U)]
     for order in (2, 3):
         slopes.append(derivative(slopes[-1], _U) / order)
-    first, second, third = substitute(slopes, {_U: ZERO})
-    small = apply("lt", apply("abs", u), _SMALL / apply("max", 1, apply("abs", first)))
+    terms = substitute(slopes, {_U: ZERO})
+    small = apply("le", apply("abs", u), _SMALL / apply("max", 1, apply("abs", terms[0])))
+    # `0^u` has no series.
+    first, second, third = (
+        apply("if", apply("lt", apply("abs", c), math.inf), c, 0) for c in terms
+    )
     quotient = substitute([function], {_U: u})[0] / apply("if", small, 1, u)
     return u * apply("if", small, first + u * (second + u * third), quotient)
 
@@ -58,6 +70,6 @@ def without_cancellation(roots: Sequence[Expr], states: Sequence[Expr]) -> list[
     absent = dict.fromkeys(states, ZERO)
     for node in filter(varying.__contains__, walk(roots)):
         found = _cancelling(node, varying)
-        if found and not uses_time([node]) and substitute(found[:1], absent)[0] is ZERO:
-            replacements[node] = _factored(*found)
+        if found and substitute(found[2:], absent)[0] is ZERO:
+            replacements[node] = found[0] * _factored(*found[1:])
     return substitute(roots, replacements) if replacements else list(roots)

@@ -123,9 +123,9 @@ class Measurement:
             finite, np.where(turning, Stability.FOCUS, Stability.NODE), Stability.NONE
         )
         found["stability"][points] = np.where(stability == Stability.STABLE, stable, stability)
-        unexcited = points[
-            (self.vectors[at.FINAL, points] == launch.starts(points)).any(axis=1) & finite
-        ]
+        final = self.vectors[at.FINAL, points]
+        landed = (final == 0) & launch.system.discrete
+        unexcited = points[((final == launch.starts(points)) | landed).any(axis=1) & finite]
         growth = self._exponents(unexcited)[:, 0] * self.facts[at.LAP, unexcited]
         found["stability"][unexcited[growth > 1e-2]] = Stability.UNSTABLE
 
@@ -170,6 +170,7 @@ class Measurement:
         self._pass("measure", points, {}, output=out)
         sums, duration = out[points].transpose(1, 0, 2), facts[at.DURATION, points, None]
         low, high, mean = sums[at.MINIMUM], sums[at.MAXIMUM], sums[at.AVERAGE] / duration
+        low = np.where((low > -1e-280) & (high > 1e-90), np.abs(low), low)  # error at the floor
         mean = np.clip(mean, low, high)
         for i in self.angles:
             # A swing can come close to a full turn, so a smooth cycle goes by where it ends.

@@ -134,3 +134,12 @@ def test_a_stiff_cycle_with_a_conserved_total_is_that_of_the_reduced_model():
     reduced = classify(model({"P": 0.3, "Z": 0.1}, {"k": 1}, **rates), k)
     assert closed["stability"] == ["stable"] * 3
     np.testing.assert_allclose(closed["period"], reduced["period"], rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    "rate", ["0.1*p*(1 - p)^2", "p*(1 - p)*(h + (1 - 2*h)*p)", "(h - p)*(1 - p)"]
+)
+def test_a_double_root_is_reached_and_not_passed(rate):
+    found = classify(model({"p": 0.3}, {"h": 1}, p=rate), {"p": [0.01, 0.3, 0.9]})
+    assert found["stability"] == ["neutral"] * 3
+    np.testing.assert_allclose(found["final"], 1, rtol=1e-7)

@@ -15,6 +15,8 @@ X, K = symbol("x"), symbol("k")
 CANCELLING = [
     (1 - apply("exp", -K * X), lambda x: -np.expm1(-1.5 * x)),
     (apply("exp", X / K) - 1, lambda x: np.expm1(x / 1.5)),
+    (K - K * apply("exp", -X), lambda x: -1.5 * np.expm1(-x)),
+    (1 - (1 / K) ** X, lambda x: -np.expm1(-x * np.log(1.5))),
     (apply("log", X + 1), np.log1p),
     (1 - (1 + X / K) ** -K, lambda x: -np.expm1(-1.5 * np.log1p(x / 1.5))),
     (1 - (1 - X / 200) ** 3, lambda x: -np.expm1(3 * np.log1p(-x / 200))),
@@ -132,3 +134,49 @@ def test_an_outward_spiral_is_not_heteroclinic():
     x, y = "x*(1 - y/(1 + h*x))", "y*(x/(1 + h*x) - 1)"
     found = classify(model({"x": 2, "y": 1}, {"h": 1}, x=x, y=y), {"h": [0.001, 0.003, 0.01]})
     assert found["outcome"] == ["diverged"] * 3
+
+
+def test_a_certain_infection_has_no_series_to_spoil_it():
+    typed = without_cancellation([1 - K**X], [X])
+    found = evaluate(typed, {"x": np.array([0, 1e-9, 2]), "k": 0.0})[0]
+    np.testing.assert_allclose(found, [0, 1, 1])
+
+
+def test_every_cycle_of_a_seasonal_ricker_map_has_the_mean_it_must():
+    rate = "x*exp(r*(1 + a*cos(2*pi*t/4)) - x)"
+    ricker, r = model({"x": 0.1}, {"r": 1, "a": 0}, discrete=True, x=rate), np.linspace(2, 4, 101)
+    found = classify(ricker, {"a": np.linspace(0.4, 1, 7), "r": r}, max_steps=50_000)
+    decided = np.isin(found["outcome"], ["cycle", "equilibrium"])
+    assert decided.sum() > 50
+    np.testing.assert_allclose(found["average"][decided, 0], np.tile(r, 7)[decided], rtol=1e-4)
+
+
+@pytest.mark.parametrize("escape", ["exp(-b*(1 + a*cos(t))*I)", "(1 - b/1e6)^(1e6*I)"])
+def test_a_chain_binomial_epidemic_becomes_endemic(escape):
+    rates = {"S": f"S*{escape} + 0.0008*(1 - S)", "I": f"S*(1 - {escape})"}
+    sir = model({"S": 0.999999, "I": 1e-6}, {"b": 2, "a": 0}, discrete=True, **rates)
+    b = np.array([1.5, 1.9, 2.5])
+    found = classify(sir, {"b": b})
+    assert found["stability"] == ["focus"] * 3
+    np.testing.assert_allclose(found["final"][:, 0], 1 / b, rtol=2e-3)
+
+
+def test_one_cohort_of_a_biennial_may_die_out():
+    j, a = "b*A*exp(-A - 2*J)", "0.5*J*exp(-2*A)"
+    b = np.array([3.0, 5, 10])
+    found = classify(model({"J": 1, "A": 0.3}, {"b": 1}, discrete=True, J=j, A=a), {"b": b})
+    assert found["period"].tolist() == [2] * 3
+    np.testing.assert_allclose(found["maximum"][:, 1], np.log(b / 2))
+
+
+def test_cohorts_that_displace_each_other_in_turn_have_no_attractor():
+    rates = {"L": "6.598*A*exp(-0.01209*L - 0.01155*A)", "P": "0.8*L", "A": "P*exp(-c*A)"}
+    beetles = model({"L": 250, "P": 5, "A": 100}, {"c": 1}, discrete=True, **rates)
+    assert classify(beetles, {"c": [0.01, 0.02, 0.05]})["outcome"] == ["undecided"] * 3
+
+
+def test_a_product_may_follow_its_species_below_the_floor():
+    e, t = "0.012*T - 0.03*E + 0.1245*E*I/(2e7 + I)", "0.18*T*(1 - 1e-9*T) - E*T/(1e5 + T)"
+    found = classify(model({"E": 1, "T": 1, "I": 1}, E=e, T=t, I="5*E*T/(1e3 + T) - 10*I"))
+    assert found["outcome"] == ["cycle"]
+    assert 0 < found["minimum"][0, 2] < 1e-270

@@ -63,8 +63,12 @@ def at_rest(lane: Lane) -> bool:
 def _needs_the_floor(lane: Lane, i: int) -> bool:
     """The floor acts like immigration, and makes attractors of its own."""
     vec, auto = lane.vec, lane.options[at.METHOD] == at.AUTO
-    # Under forcing, a population that is not proportional may well be a dose, and need no seed.
-    seeded = vec[at.PROPORTIONAL, i] or (vec[at.POPULATION, i] and not lane.me[at.FORCING])
+    # Unless it is proportional, a population may need no seed: a dose, an age class of a map, or
+    # the product of a species whose logarithm goes as deep.
+    fed = lane.me[at.FORCING] != 0 or lane.options[at.METHOD] == at.DISCRETE
+    for j in range(lane.n):
+        fed |= vec[at.KIND, j] == at.LOGARITHMIC and vec[at.HIGH, j] - vec[at.LOW, j] > 200
+    seeded = vec[at.PROPORTIONAL, i] != 0 or (vec[at.POPULATION, i] != 0 and not fed)
     if vec[at.KIND, i] != at.PLAIN or not seeded:
         return False
     low = min(abs(vec[at.LOW, i]), abs(vec[at.HIGH, i]))
@@ -151,9 +155,26 @@ def _arrive(lane: Lane) -> float:
     for i in range(lane.n):
         apart, anchor = abs(gap(lane, i, at.ANCHOR)), abs(vec[at.ANCHOR, i])
         distance = max(distance, apart * vec[at.WEIGHT, i])
-        if vec[at.WEIGHT, i] >= 1 / TINY and anchor > 0:
+        # A weight has its limits, beyond which the way out of a trough would pass for a return.
+        rising = vec[at.POPULATION, i] and vec[at.HERE, i] > max(anchor, 1e-280)
+        unseen = vec[at.WEIGHT, i] >= 1 / TINY or (rising and vec[at.WEIGHT, i] > 0)
+        if unseen and anchor > 0 and vec[at.KIND, i] == at.PLAIN and not vec[at.FADING, i]:
             distance = max(distance, 0.1 * apart / anchor)
     return distance
+
+
+@compiled
+def _cohorts_take_turns(lane: Lane) -> bool:
+    """Whether a long cycle of a map empties an age class, as a heteroclinic one does.
+
+    Returns do not weigh so rare a cohort, since it may be dying out.
+    """
+    vec, rare = lane.vec, False
+    for i in range(lane.n):
+        staged = vec[at.POPULATION, i] != 0 and not vec[at.PROPORTIONAL, i] + vec[at.FADING, i]
+        rare |= staged and 0 < vec[at.ANCHOR, i] < 1e-13 * vec[at.HIGH, i]
+    unforced_map = lane.options[at.METHOD] == at.DISCRETE and lane.me[at.FORCING] == 0
+    return rare and unforced_map and lane.me[at.LAP_TIME] > 64
 
 
 @compiled
@@ -167,7 +188,10 @@ def _cycle(lane: Lane, stability: Stability) -> bool:
         if me[at.FORCING] == 0 and (me[at.RESTS] < 4 or not me[at.POINTWISE]):
             return False
         outcome = Outcome.EQUILIBRIUM
-    if report(lane, outcome, period, me[at.LAP_COUNT]):
+    if _cohorts_take_turns(lane):
+        conclude(lane, Outcome.UNDECIDED)
+        facts[at.LIMIT] = Limit.UNDERFLOW.value
+    elif report(lane, outcome, period, me[at.LAP_COUNT]):
         facts[at.PERIOD] = period if outcome == Outcome.CYCLE else math.nan
         facts[at.STABILITY] = stability.value
     return True
@@ -176,7 +200,8 @@ def _cycle(lane: Lane, stability: Stability) -> bool:
 @compiled
 def _seek(lane: Lane, distance: float) -> None:
     me, close = lane.me, closure(lane)
-    if distance > 0.1:  # most strobes of a forced orbit are nowhere near the anchor
+    # Most strobes of a forced orbit are nowhere near the anchor. The first window has no tangent.
+    if distance > 0.1 or me[at.GROWTH] == -math.inf:
         return
     me[at.RETURNS] += 1
     me[at.FARTHEST] = max(me[at.FARTHEST], distance)

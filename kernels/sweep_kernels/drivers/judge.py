@@ -178,10 +178,12 @@ def _judge(lane: Lane) -> bool:
     if resting < 0:
         unstable = modes[GROWTH, 0] > zero
         stability = Stability.UNSTABLE if unstable else Stability.NEUTRAL
-        if modes[GROWTH, 0] < -zero:
+        # Rounding leaves a double root a slow rate, which the way there has never felt.
+        double = gap < 1e-10 and -100 / lane.me[at.T] < modes[GROWTH, 0] < -zero
+        if modes[GROWTH, 0] < -zero and not double:
             return False
         landed = gap == 0 and lane.me[at.STEPS] <= lane.options[at.LANDING]
-        resting = 0 if landed else _attracts_within(lane, near, far, zero)
+        resting = 0 if landed or double else _attracts_within(lane, near, far, zero)
         if resting < 0:
             return False
     # On a line of equilibria, where the state stops depends on all of the way still to go.

@@ -72,7 +72,8 @@ def recovery(lane: Lane) -> float:
     """The e-foldings that a tangent gains merely by rising from a trough with its species."""
     vec, most = lane.vec, 0.0
     for i in range(lane.n):
-        if vec[at.KIND, i] == at.PLAIN and vec[at.PROPORTIONAL, i] and vec[at.FADING, i] != DYING:
+        species = vec[at.PROPORTIONAL, i] + vec[at.POPULATION, i] > 0
+        if vec[at.KIND, i] == at.PLAIN and species and vec[at.FADING, i] != DYING:
             low = min(vec[at.LOW, i], vec[at.PAST_LOW, i])
             high = max(vec[at.HIGH, i], vec[at.PAST_HIGH, i])
             if low >= 0 or high <= 0:

@@ -13,7 +13,7 @@ from sweep_kernels.drivers.job import Lane
 _LEVEL = 1e-272
 _SUNK = 1e-260  # a population below this is held with the others
 _NEARLY = 1e-245
-_MOST_DEBT = 2e4  # e-foldings, each of which takes a few steps; the rest is cut off by the floor
+_MOST_DEBT = 2e3  # e-foldings, each of which takes some steps; the rest is cut off by the floor
 
 
 @compiled

@@ -162,7 +162,9 @@ def _weigh(lane: Lane) -> bool:
         elif vec[at.KIND, i] == at.LOGARITHMIC:
             scale = min(scale, 3 + 0.01 * extent)
         elif (vec[at.POPULATION, i] or vec[at.PROPORTIONAL, i]) and vec[at.LOW, i] > 0:
-            scale = min(scale, 10 * vec[at.HERE, i])
+            # In a map, one cohort can die out while the others fill each age class in turn.
+            cohorts = lane.options[at.METHOD] == at.DISCRETE and not vec[at.PROPORTIONAL, i]
+            scale = min(scale, max(10 * vec[at.HERE, i], 1e-6 * scale if cohorts else 0.0))
         revived |= vec[at.WEIGHT, i] == 0 and not vec[at.FADING, i]
         vec[at.WEIGHT, i] = 1 / max(scale, TINY)
         if vec[at.FADING, i]:

@@ -1,19 +1,20 @@
 """Places that an error-controlled step must not jump over.
 
 A saturated rate such as `S/(K + S)` is nearly constant on both sides of a narrow gap around zero,
-so a long step can cross the gap with no error to show for it.
+so a long step can cross the gap with no error to show for it. And the least overshoot of a double
+root, as in `p*(1 - p)^2`, leads away for good.
 """
 
 from sweep_kernels import layout as at
 from sweep_kernels.expr import Expr, depending_on, walk
-from sweep_kernels.form import magnitudes
+from sweep_kernels.form import Form, magnitudes
 from sweep_kernels.lanes.builder import Lanes, where
 from sweep_kernels.lanes.equations import Equations
 
 _ALGEBRAIC = {"symbol", "number", "add", "sub", "mul", "div", "neg", "pow"}
 
 
-def _barriers(equations: Equations) -> list[Expr]:
+def _poles(equations: Equations) -> list[Expr]:
     """The sums in denominators, and the populations that are raised to a power in one.
 
     Other denominators, as in `V/(1 - exp(-V))`, usually vanish together with their numerator.
@@ -39,15 +40,33 @@ def _barriers(equations: Equations) -> list[Expr]:
             powers = [x for x in nodes if x.op == "pow" or (x.op == "mul" and len({*x.args}) == 1)]
             raised = [x for x in walk(power.args[0] for power in powers) if x in signed]
             found += [x * equations.given(at.POPULATION, signed[x]) for x in raised]
-    return list(dict.fromkeys(found))
+    return found
+
+
+def _walls(form: Form) -> list[Expr]:
+    """The factors of a rate that hold its own state alone, and so vanish where it cannot pass."""
+    found = []
+    for rate, state in zip(form.rates, form.states, strict=True):
+        factors = [rate]
+        for factor in factors:
+            if factor.op in ("mul", "div", "neg") or (
+                factor.op == "pow" and factor.args[1].value >= 1
+            ):
+                factors += factor.args[: 2 if factor.op == "mul" else 1]
+            elif factor.op in ("add", "sub"):
+                nodes = walk([factor])
+                alone = {*nodes} & {*form.states} == {state}
+                if alone and all(node.op in _ALGEBRAIC for node in nodes):
+                    found.append(factor)
+    return found
 
 
 class Barriers:
     """Each method looks at the state last given to the rates."""
 
     def __init__(self, equations: Equations) -> None:
-        self.equations, barriers = equations, _barriers(equations)
-        self.count = len(barriers)
+        barriers = list(dict.fromkeys(_poles(equations) + _walls(equations.variant.form)))
+        self.equations, self.count = equations, len(barriers)
         self.sides, self.values, self.sizes = (
             equations.code.temporary(self.count) for _ in range(3)
         )
