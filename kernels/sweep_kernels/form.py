@@ -70,10 +70,14 @@ def brim(g: Expr, state: Expr, variables: Sequence[Expr]) -> Expr:
 def magnitudes(roots: Sequence[Expr]) -> list[Expr]:
     """The size of the terms that cancel in each root, to which its rounding error is relative."""
     size: dict[Expr, Expr] = {}
+    cancelling = depending_on(roots, [node for node in walk(roots) if node.op in ("add", "sub")])
     for node in walk(roots):
         parts = [size[arg] for arg in node.args]
         if node.op in ("add", "sub"):
             size[node] = parts[0] + parts[1]
+        elif node.op == "mul" and all(arg in cancelling for arg in node.args):
+            a, b = (apply("abs", arg) for arg in node.args)
+            size[node] = a * parts[1] + b * parts[0]
         elif node.op == "mul":
             size[node] = parts[0] * parts[1]
         elif node.op == "div":
@@ -129,6 +133,17 @@ class Form:
                     apply("if", x, entry, g if j == i else 0) for j, entry in enumerate(rows[i])
                 ]
         return rows
+
+    @cached_property
+    def unfed(self) -> list[bool]:
+        """The states that are not proportional, yet stay at zero if all of them are there."""
+        group = {i for i, g in enumerate(self.per_capita) if g is None}
+        while group:
+            rates = substitute(self.rates, {self.states[i]: ZERO for i in group})
+            if not (fed := {i for i in group if rates[i] is not ZERO}):
+                break
+            group -= fed
+        return [i in group for i in range(self.n)]
 
     @cached_property
     def conservation_laws(self) -> int:

@@ -145,9 +145,11 @@ class Launch:
         brims = evaluate(form.brims, dict(zip(names, self.constants, strict=True)))
         for i, logarithmic in enumerate(variant.logarithmic):
             start = np.asarray(self.batch.initial[i], dtype=float)
+            population = self.system.states[i] in self.system.populations
             own: dict[int, Any] = {
                 at.KIND: at.ANGLE if form.angles[i] else at.PLAIN,
-                at.POPULATION: self.system.states[i] in self.system.populations,
+                at.POPULATION: population,
+                at.UNFED: population and form.unfed[i],
                 at.PROPORTIONAL: form.per_capita[i] is not None,
                 at.START: start,
                 at.ORIGIN: start,

@@ -8,6 +8,7 @@ Jacobians; scratch. A driver sees the first two as `me[NUMBER]` and `vec[VECTOR,
 from itertools import count
 
 FLOOR = 1e-290  # a state that is not zero stays this far from it, so it never lands on a face
+SUNK = 1e-260  # populations that are held up in a trough stay below this
 CEILING = 1e150  # beyond this a trajectory has diverged; squares still fit in a float
 SHALLOW = 1e-2  # of its peak: while settling, a proportional state is only accurate above this
 SAMPLES = 4  # for each error-controlled step, when measuring
@@ -91,6 +92,8 @@ _field = count().__next__
 KIND = _field()
 POPULATION = _field()
 PROPORTIONAL = _field()  # the rate is the state times something
+UNFED = _field()  # a population that only others of its kind feed, as the infected do the exposed
+HELD = _field()  # it owes the DEBT
 START = _field()
 BASE = _field()
 ORIGIN = _field()  # Y at the start

@@ -170,7 +170,10 @@ class Measurement:
         self._pass("measure", points, {}, output=out)
         sums, duration = out[points].transpose(1, 0, 2), facts[at.DURATION, points, None]
         low, high, mean = sums[at.MINIMUM], sums[at.MAXIMUM], sums[at.AVERAGE] / duration
-        low = np.where((low > -1e-280) & (high > 1e-90), np.abs(low), low)  # error at the floor
+        if self.launch.method == "auto":  # error control allows a slight overshoot
+            for k, name in enumerate(self.launch.system.states):
+                if name in self.launch.system.populations:
+                    low[(low[:, k] < 0) & (low[:, k] > -1e-7 * high[:, k]), k] = 0.0
         mean = np.clip(mean, low, high)
         for i in self.angles:
             # A swing can come close to a full turn, so a smooth cycle goes by where it ends.

@@ -140,6 +140,27 @@ def test_a_stiff_cycle_with_a_conserved_total_is_that_of_the_reduced_model():
     "rate", ["0.1*p*(1 - p)^2", "p*(1 - p)*(h + (1 - 2*h)*p)", "(h - p)*(1 - p)"]
 )
 def test_a_double_root_is_reached_and_not_passed(rate):
-    found = classify(model({"p": 0.3}, {"h": 1}, p=rate), {"p": [0.01, 0.3, 0.9]})
-    assert found["stability"] == ["neutral"] * 3
+    found = classify(model({"p": 0.3}, {"h": 1}, p=rate), {"p": np.linspace(0.01, 0.99, 200)})
+    assert set(found["stability"]) == {"neutral"}
     np.testing.assert_allclose(found["final"], 1, rtol=1e-7)
+
+
+def test_a_slow_drift_to_the_edge_of_the_unit_square_is_no_cycle():
+    x, y = "x*(1 - x)*(2*y - 1 + e*(2*x - 1))", "y*(1 - y)*(1 - 2*x)"  # Dulac rules cycles out
+    found = classify(model({"x": 0.6, "y": 0.5}, {"e": 0}, x=x, y=y), {"e": [0.001, 0.01, 0.1]})
+    assert found["outcome"] == ["undecided"] * 3
+
+
+def test_the_peak_at_the_end_of_an_infusion_is_exact():
+    k = np.array([0.1, 0.5, 2, 5])
+    found = classify(model({"C": 0}, {"k": 1}, C="10*heaviside(0.1 - mod(t, 1)) - k*C"), {"k": k})
+    exact = 10 / k * np.expm1(-0.1 * k) / np.expm1(-k)
+    np.testing.assert_allclose(found["maximum"][:, 0], exact, rtol=1e-6)
+
+
+def test_orbits_within_a_conserved_total_can_be_neutral():
+    rates = {a: f"{a}*({b} - {c})" for a, b, c in ("xyz", "yzx", "zxy")}
+    found = classify(model({"x": 0.5, "y": 0.3, "z": 0.2}, **rates), {"x": np.linspace(0.1, 2, 8)})
+    assert found["stability"] == ["neutral"] * 8
+    product = found["final"].prod(axis=1)
+    np.testing.assert_allclose(product, np.linspace(0.1, 2, 8) * 0.06, rtol=1e-5)

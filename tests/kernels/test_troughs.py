@@ -93,11 +93,12 @@ def test_the_floor_under_a_fixed_step_makes_no_cycle():
 def test_an_epidemic_returns_from_a_trough_below_every_float():
     mu = 1 / 70 / 365
     seir = model(
-        {"S": 0.999, "E": 0, "I": 0.001},
+        {"S": 0.999, "E": 0, "I": 0.001, "H": 0},
         {"mu": mu},
         S="mu - S*I - mu*S",
         E="S*I - (0.5 + mu)*E",
         I="0.5*E - (0.5 + mu)*I",
+        H="0.1*I - 0.05*H",  # it sinks later, and feeds nothing
     )
 
     def rates(t, y):  # of S, log I and E/I
@@ -179,4 +180,18 @@ def test_a_product_may_follow_its_species_below_the_floor():
     e, t = "0.012*T - 0.03*E + 0.1245*E*I/(2e7 + I)", "0.18*T*(1 - 1e-9*T) - E*T/(1e5 + T)"
     found = classify(model({"E": 1, "T": 1, "I": 1}, E=e, T=t, I="5*E*T/(1e3 + T) - 10*I"))
     assert found["outcome"] == ["cycle"]
-    assert 0 < found["minimum"][0, 2] < 1e-270
+    assert 0 <= found["minimum"][0, 2] < 1e-270
+
+
+def test_a_population_with_too_short_a_breeding_season_dies_out():
+    rates = {"J": "b*heaviside(0.25 - mod(t, 1))*A*exp(-A) - 365*J", "A": "365*J - A"}
+    found = classify(model({"J": 0, "A": 1}, {"b": 1}, **rates), {"b": [3, 3.5, 6]})
+    assert found["present"][:, 1].tolist() == [False, False, True]
+
+
+def test_a_passive_gate_leaves_the_period_of_its_cell_alone():
+    cell = {"V": "V - V^3/3 - w + 0.5", "w": "0.08*(V + 0.7 - 0.8*w)"}
+    gated = model({"V": 0, "w": 0, "s": 0}, {"b": 1}, **cell, s="10*(1 - s)*heaviside(V) - b*s")
+    found, alone = classify(gated, {"b": [3, 10, 50]}), classify(model({"V": 0, "w": 0}, **cell))
+    np.testing.assert_allclose(found["period"], alone["period"][0], rtol=1e-5)
+    assert (found["minimum"][:, 2] >= 0).all()

@@ -22,6 +22,7 @@ from sweep_kernels.drivers.window import (
     planar,
     renew,
     rescale,
+    seeds_itself,
     set_anchor,
     size,
     top,
@@ -63,13 +64,7 @@ def at_rest(lane: Lane) -> bool:
 def _needs_the_floor(lane: Lane, i: int) -> bool:
     """The floor acts like immigration, and makes attractors of its own."""
     vec, auto = lane.vec, lane.options[at.METHOD] == at.AUTO
-    # Unless it is proportional, a population may need no seed: a dose, an age class of a map, or
-    # the product of a species whose logarithm goes as deep.
-    fed = lane.me[at.FORCING] != 0 or lane.options[at.METHOD] == at.DISCRETE
-    for j in range(lane.n):
-        fed |= vec[at.KIND, j] == at.LOGARITHMIC and vec[at.HIGH, j] - vec[at.LOW, j] > 200
-    seeded = vec[at.PROPORTIONAL, i] != 0 or (vec[at.POPULATION, i] != 0 and not fed)
-    if vec[at.KIND, i] != at.PLAIN or not seeded:
+    if vec[at.KIND, i] != at.PLAIN or not seeds_itself(lane, i):
         return False
     low = min(abs(vec[at.LOW, i]), abs(vec[at.HIGH, i]))
     if 0 < low <= (1e-270 if auto else at.FLOOR):
@@ -156,7 +151,7 @@ def _arrive(lane: Lane) -> float:
         apart, anchor = abs(gap(lane, i, at.ANCHOR)), abs(vec[at.ANCHOR, i])
         distance = max(distance, apart * vec[at.WEIGHT, i])
         # A weight has its limits, beyond which the way out of a trough would pass for a return.
-        rising = vec[at.POPULATION, i] and vec[at.HERE, i] > max(anchor, 1e-280)
+        rising = vec[at.UNFED, i] != 0 and vec[at.HERE, i] > max(anchor, 1e-280)
         unseen = vec[at.WEIGHT, i] >= 1 / TINY or (rising and vec[at.WEIGHT, i] > 0)
         if unseen and anchor > 0 and vec[at.KIND, i] == at.PLAIN and not vec[at.FADING, i]:
             distance = max(distance, 0.1 * apart / anchor)
@@ -171,7 +166,7 @@ def _cohorts_take_turns(lane: Lane) -> bool:
     """
     vec, rare = lane.vec, False
     for i in range(lane.n):
-        staged = vec[at.POPULATION, i] != 0 and not vec[at.PROPORTIONAL, i] + vec[at.FADING, i]
+        staged = vec[at.UNFED, i] != 0 and not vec[at.FADING, i]
         rare |= staged and 0 < vec[at.ANCHOR, i] < 1e-13 * vec[at.HIGH, i]
     unforced_map = lane.options[at.METHOD] == at.DISCRETE and lane.me[at.FORCING] == 0
     return rare and unforced_map and lane.me[at.LAP_TIME] > 64
@@ -252,7 +247,8 @@ def returned(lane: Lane) -> bool:
     if distance > close:  # neither the same point nor another one: try from elsewhere
         me[at.PHASE] = WAITING
         return False
-    if me[at.LAP_TIME] == 0:
+    first = me[at.LAP_TIME] == 0
+    if first:
         me[at.LAP_TIME], me[at.LAP_COUNT] = time, me[at.LAPS]
         if me[at.POINTWISE]:
             me[at.LAP_TIME] = me[at.LAPS] * me[at.DT]
@@ -261,6 +257,8 @@ def returned(lane: Lane) -> bool:
     if phase == TRYING:
         if me[at.GROWTH] < CONTRACTION and _steady(lane, 0.01):  # error in a total had hidden it
             return _cycle(lane, Stability.STABLE)
+        if first and lane.options[at.LAWS]:  # the new tangent was not measured on the section
+            me[at.GROWTH] = 0.0
         if time < (NEUTRAL_LAPS - 0.5) * me[at.LAP_TIME]:
             return False
         if abs(me[at.GROWTH]) < max(1e-4, 10 * close) and _steady(lane, 0.01):

@@ -98,6 +98,7 @@ def resume(lane: Lane) -> None:
     for i in range(lane.n):
         vec[at.Y, i] = vec[at.TROUGH, i] = lane.vectors[at.SAVED_Y, i]
         vec[at.PEAK, i] = lane.vectors[at.SAVED_PEAK, i]
+        vec[at.HELD, i] = vec[at.UNFED, i] != 0 and abs(vec[at.Y, i]) < at.SUNK
 
 
 @compiled

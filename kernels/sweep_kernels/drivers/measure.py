@@ -83,6 +83,12 @@ def _extremes(lane: Lane, out: View, samples: View, j: int, count: int) -> None:
             _add_peak(lane, out, j, x)
         elif older < old >= x or older > old <= x:
             value, shift = _vertex(older, old, x, me[at.SPACING] if k == 1 else spacing, spacing)
+            # A step ends at each switch, where a turn shows as a bend that the new step lacks.
+            if k == 1 and count > 1:
+                turn = ((x - old) / spacing - (old - older) / me[at.SPACING]) * 2
+                bend = (samples[2, j] - 2 * x + old) * (me[at.SPACING] + spacing) / spacing**2
+                if not bend / turn > 0.5:
+                    value, shift = old, 0.0
             _note(out, j, me[at.T_OLD] + (k - 1) * spacing + shift, value)
             if older < old:
                 _add_peak(lane, out, j, value)

@@ -38,7 +38,7 @@ def grazed(lane: Lane) -> bool:
     vec = lane.vec
     for i in range(lane.n):
         brim = vec[at.BRIM, i]
-        touched = 0 < vec[at.START, i] < (1 - 1e-13) * brim < vec[at.SCALE, i]
+        touched = 0 < vec[at.START, i] < (1 - 1e-11) * brim < vec[at.SCALE, i]
         if touched and abs(vec[at.X, i] - brim) > 1e-3 * brim:
             return True
     return False

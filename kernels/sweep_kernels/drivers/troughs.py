@@ -11,38 +11,36 @@ from sweep_kernels.drivers.functions import compiled
 from sweep_kernels.drivers.job import Lane
 
 _LEVEL = 1e-272
-_SUNK = 1e-260  # a population below this is held with the others
-_NEARLY = 1e-245
 _MOST_DEBT = 2e3  # e-foldings, each of which takes some steps; the rest is cut off by the floor
 
 
 @compiled
-def _below(lane: Lane, i: int, level: float) -> bool:
-    vec = lane.vec
-    return vec[at.KIND, i] == at.PLAIN and vec[at.POPULATION, i] != 0 and abs(vec[at.Y, i]) < level
-
-
-@compiled
 def hold_up(lane: Lane) -> None:
-    me, vec, largest = lane.me, lane.vec, 0.0
+    me, vec, largest, least = lane.me, lane.vec, 0.0, 1.0
     # Under a root, a population reaches zero in a finite time, with steps that shrink to nothing.
     if lane.options[at.METHOD] != at.AUTO or me[at.H] < 1e-14 * me[at.T]:
         return
     for i in range(lane.n):
-        if _below(lane, i, _NEARLY):
-            vec[at.Y, i] = abs(vec[at.Y, i])  # at the floor, error can change the sign
-            largest = max(largest, vec[at.Y, i])
-    if largest > _SUNK:  # a newcomer, or one that others feed, owes nothing
+        y = abs(vec[at.Y, i])
+        if vec[at.KIND, i] == at.PLAIN and vec[at.POPULATION, i] and y < 1e-245:
+            vec[at.Y, i] = y  # at the floor, error can change the sign
+        if me[at.DEBT] == 0:
+            vec[at.HELD, i] = vec[at.UNFED, i] != 0 and 0 < y < _LEVEL
+        if vec[at.HELD, i]:
+            largest, least = max(largest, y), min(least, y)
+    if largest > at.SUNK:  # they have outgrown the floor, or others feed them
         me[at.DEBT] = 0.0
-    elif largest > 0 and me[at.DEBT] < _MOST_DEBT:
+    elif largest > 0 and (0 < me[at.DEBT] < _MOST_DEBT or (me[at.DEBT] == 0 and least < 1e-278)):
         lift = max(math.log(_LEVEL / largest), -me[at.DEBT])
         me[at.DEBT] += lift
         for i in range(lane.n):
-            if _below(lane, i, _NEARLY):
+            if vec[at.HELD, i]:
                 vec[at.Y, i] *= math.exp(lift)
 
 
 @compiled
 def true_value(lane: Lane, i: int) -> float:
-    held = lane.me[at.DEBT] > 0 and _below(lane, i, _SUNK)
-    return abs(lane.vec[at.X, i]) * math.exp(-lane.me[at.DEBT]) if held else lane.vec[at.X, i]
+    x = lane.vec[at.X, i]
+    if lane.me[at.DEBT] > 0 and lane.vec[at.UNFED, i] and abs(x) < at.SUNK:
+        return abs(x) * math.exp(-lane.me[at.DEBT])
+    return x

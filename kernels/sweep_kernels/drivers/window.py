@@ -44,6 +44,16 @@ def top(lane: Lane, i: int) -> float:
 
 
 @compiled
+def seeds_itself(lane: Lane, i: int) -> bool:
+    """Whether the depth of a population's trough decides when it comes back.
+
+    A stage can also be empty out of season, or in a map between two cohorts.
+    """
+    steady = lane.me[at.FORCING] == 0 and lane.options[at.METHOD] != at.DISCRETE
+    return lane.vec[at.PROPORTIONAL, i] != 0 or (lane.vec[at.UNFED, i] != 0 and steady)
+
+
+@compiled
 def locate(lane: Lane, s: float, point: int, slope: int, tangent: int) -> None:
     """Write the state at the fraction s of the last step to `point`, and its change to `slope`.
 
@@ -161,10 +171,12 @@ def _weigh(lane: Lane) -> bool:
             scale = min(scale, math.pi)
         elif vec[at.KIND, i] == at.LOGARITHMIC:
             scale = min(scale, 3 + 0.01 * extent)
+            if vec[at.BRIM, i] > 0 and extent > 1e-3:  # what is left up to it counts like a species
+                left = abs(math.log(vec[at.BRIM, i] / abs(vec[at.BASE, i])) - vec[at.HERE, i])
+                scale = min(scale, max(10 * left, 1e-10))
         elif (vec[at.POPULATION, i] or vec[at.PROPORTIONAL, i]) and vec[at.LOW, i] > 0:
-            # In a map, one cohort can die out while the others fill each age class in turn.
-            cohorts = lane.options[at.METHOD] == at.DISCRETE and not vec[at.PROPORTIONAL, i]
-            scale = min(scale, max(10 * vec[at.HERE, i], 1e-6 * scale if cohorts else 0.0))
+            least = 0.0 if seeds_itself(lane, i) else 1e-6 * scale
+            scale = min(scale, max(10 * vec[at.HERE, i], least))
         revived |= vec[at.WEIGHT, i] == 0 and not vec[at.FADING, i]
         vec[at.WEIGHT, i] = 1 / max(scale, TINY)
         if vec[at.FADING, i]:

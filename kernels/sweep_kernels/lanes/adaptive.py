@@ -4,6 +4,7 @@ import math
 import struct
 
 from sweep_kernels import layout as at
+from sweep_kernels.expr import ZERO
 from sweep_kernels.lanes.barriers import Barriers
 from sweep_kernels.lanes.builder import Index, Lanes, larger, smaller, where
 from sweep_kernels.lanes.equations import Equations
@@ -155,6 +156,10 @@ class Burst:
                 note(i, 1.0 / (tolerance + 1e-280))
                 continue
             tolerance = rtol * size
+            if self.equations.logarithmic[i] and self.equations.variant.form.brims[i] is not ZERO:
+                left = abs(1.0 - self.equations.x[i] / self.vec(at.BRIM)[i])
+                finest = 1e-15 * (1.0 + abs(self.z[i]))
+                tolerance = smaller(tolerance, larger(finest, tolerance * 10.0 * left))
             if self.equations.noisy(i):
                 noise = h * self.noise[i]
                 if isinstance(scheme, Rosenbrock):
