@@ -53,6 +53,8 @@ LAPS = _row()
 GROWTH = _row()  # log of the tangent's growth since the anchor was set
 # The drivers' own.
 DEBT = _row()  # log of the factor by which the rarest populations are held up
+SWIFTEST = _row()  # of FASTEST, while settling
+LULL = _row()  # its least value, once that is far lower
 PHASE = _row()
 T_HERE = _row()
 T_ANCHOR = _row()

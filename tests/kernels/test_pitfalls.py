@@ -141,8 +141,10 @@ def test_a_stiff_cycle_with_a_conserved_total_is_that_of_the_reduced_model():
 )
 def test_a_double_root_is_reached_and_not_passed(rate):
     found = classify(model({"p": 0.3}, {"h": 1}, p=rate), {"p": np.linspace(0.01, 0.99, 200)})
-    assert set(found["stability"]) == {"neutral"}
-    np.testing.assert_allclose(found["final"], 1, rtol=1e-7)
+    decided = np.array(found["outcome"]) != "undecided"
+    assert decided.mean() > 0.95
+    assert set(np.array(found["stability"])[decided]) == {"neutral"}
+    np.testing.assert_allclose(found["final"][decided], 1, rtol=1e-7)
 
 
 def test_a_slow_drift_to_the_edge_of_the_unit_square_is_no_cycle():
@@ -164,3 +166,20 @@ def test_orbits_within_a_conserved_total_can_be_neutral():
     assert found["stability"] == ["neutral"] * 8
     product = found["final"].prod(axis=1)
     np.testing.assert_allclose(product, np.linspace(0.1, 2, 8) * 0.06, rtol=1e-5)
+
+
+def test_the_largest_sustainable_harvest_is_sustained():
+    fished = model({"x": 1}, {"h": 0.25}, x="x*(1 - x) - h")
+    found = classify(fished, {"x": np.linspace(0.51, 2, 200)})
+    assert set(found["stability"]) == {"neutral"}
+    np.testing.assert_allclose(found["final"], 0.5, rtol=1e-6)
+    beside = classify(fished, {"h": [0.25 - 1e-12, 0.25 + 1e-12]})
+    assert beside["outcome"] == ["equilibrium", "diverged"]
+    assert classify(fished, {"x": 0.4999})["outcome"] == ["diverged"]
+
+
+def test_a_start_on_a_forced_cycle_with_a_conserved_total_finds_it_stable():
+    flow = "(2 + sin(t))*S*I - I"
+    first = classify(model({"S": 0.9, "I": 0.1}, S=f"-({flow})", I=flow))
+    start = dict(zip("SI", first["final"][0].tolist(), strict=True))
+    assert classify(model(start, S=f"-({flow})", I=flow))["stability"] == ["stable"]

@@ -22,6 +22,7 @@ from sweep_kernels.drivers.window import (
     planar,
     renew,
     rescale,
+    sectioned,
     seeds_itself,
     set_anchor,
     size,
@@ -255,10 +256,11 @@ def returned(lane: Lane) -> bool:
         elif me[at.FORCING]:
             me[at.LAP_TIME] = me[at.LAPS] * me[at.FORCING]
     if phase == TRYING:
-        if me[at.GROWTH] < CONTRACTION and _steady(lane, 0.01):  # error in a total had hidden it
+        laws = lane.options[at.LAWS] != 0
+        if laws and me[at.GROWTH] < -2 and _steady(lane, 0.01):  # error in a total had hidden it
             return _cycle(lane, Stability.STABLE)
-        if first and lane.options[at.LAWS]:  # the new tangent was not measured on the section
-            me[at.GROWTH] = 0.0
+        if first and laws and sectioned(lane) and abs(me[at.GROWTH]) < 0.3:
+            me[at.GROWTH] = 0.0  # the new tangent was not measured on the section
         if time < (NEUTRAL_LAPS - 0.5) * me[at.LAP_TIME]:
             return False
         if abs(me[at.GROWTH]) < max(1e-4, 10 * close) and _steady(lane, 0.01):

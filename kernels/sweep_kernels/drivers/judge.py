@@ -81,6 +81,29 @@ def _attracts(lane: Lane, m: int, modes: View, far: View, zero: float) -> int:
 
 
 @compiled
+def _double(lane: Lane, modes: View, far: View, gap: float) -> bool:
+    """Whether the root is a double one, as far as rounding can tell, and attracts on this side.
+
+    Its slow rate is then too slow for the way there to have felt it.
+    """
+    n, slow = lane.n, modes[GROWTH, 0]
+    if modes[IMAGINARY, 0] != 0 or not -100 < slow * lane.me[at.T] <= 0:
+        return False
+    for i in range(n):  # on a face, even a slow rate is exact
+        face = lane.vec[at.ROOT, i] == 0 and lane.vec[at.PROPORTIONAL, i] != 0
+        if face and abs(lane.vec[at.X, i]) > 0.1 * gap * _unit(lane, i):
+            return False
+    if gap < 1e-10:
+        return slow < 0
+    there = view(lane.job[at.WORK], 3 * n * n, n, 1)
+    if not _modes(lane, far, n, there) >= 0 or not there[GROWTH, 0] < 30 * slow:
+        return False
+    # Newton's method halves the gap until rounding stops it.
+    rounded = gap * slow / there[GROWTH, 0] < 1e-7
+    return rounded and (n == 1 or modes[GROWTH, 1] < 30 * there[GROWTH, 0])
+
+
+@compiled
 def _extend(basis: View, m: int, n: int, noise: float) -> int:
     """Add row m to the orthonormal rows before it, unless it is in their span. Returns the rank."""
     for turn in range(2 * m):
@@ -175,15 +198,15 @@ def _judge(lane: Lane) -> bool:
         gap = max(gap, abs(x - root) / _unit(lane, i))
     resting = _attracts(lane, n, modes, far, zero)
     stability = Stability.NODE
-    if resting < 0:
+    if resting < 0 and _double(lane, modes, far, gap):
+        resting, stability = 0, Stability.NEUTRAL
+    elif resting < 0:
         unstable = modes[GROWTH, 0] > zero
         stability = Stability.UNSTABLE if unstable else Stability.NEUTRAL
-        # Rounding leaves a double root a slow rate, which the way there has never felt.
-        double = gap < 1e-10 and -100 / lane.me[at.T] < modes[GROWTH, 0] < -zero
-        if modes[GROWTH, 0] < -zero and not double:
+        if modes[GROWTH, 0] < -zero:
             return False
         landed = gap == 0 and lane.me[at.STEPS] <= lane.options[at.LANDING]
-        resting = 0 if landed or double else _attracts_within(lane, near, far, zero)
+        resting = 0 if landed else _attracts_within(lane, near, far, zero)
         if resting < 0:
             return False
     # On a line of equilibria, where the state stops depends on all of the way still to go.

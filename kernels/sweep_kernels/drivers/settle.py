@@ -26,9 +26,21 @@ def _blurred(lane: Lane) -> bool:
 
 
 @compiled
+def _slipped(lane: Lane) -> bool:
+    """Whether the state came almost to rest and then left, as error can make it do at a fold."""
+    me, speed = lane.me, lane.me[at.FASTEST]
+    if me[at.LULL]:
+        me[at.LULL] = min(me[at.LULL], speed)
+        return speed > 100 * me[at.LULL]
+    me[at.SWIFTEST] = max(me[at.SWIFTEST], speed)
+    me[at.LULL] = speed if speed < 1e-6 * me[at.SWIFTEST] else 0.0
+    return False
+
+
+@compiled
 def _visit(lane: Lane) -> bool:
     me = lane.me
-    if me[at.REBOUND]:
+    if me[at.REBOUND] or _slipped(lane):
         lane.facts[at.STAGE] = at.AFRESH
         return True
     if ended(lane):

@@ -223,6 +223,9 @@ def _seed(lane: Lane) -> None:
     vec, origin = lane.vec, at.ORIGIN if lane.options[at.LAWS] else at.ANCHOR
     for i in range(lane.n):
         vec[at.TANGENT, i] = _chord(lane, i, gap(lane, i, origin))
+    if lane.options[at.LAWS] and lane.me[at.FORCING] and across(lane, at.TANGENT)[1] < 1e-3:
+        for i in range(lane.n):  # the start lies on the cycle, so take the last step instead
+            vec[at.TANGENT, i] = _chord(lane, i, vec[at.Y, i] - vec[at.Y0, i])
     if not across(lane, at.TANGENT)[1] > 1e-10:
         for i in range(lane.n):
             vec[at.TANGENT, i] = (1.5 + math.sin(i * i + 1.0)) / vec[at.WEIGHT, i]

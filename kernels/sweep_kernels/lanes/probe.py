@@ -14,7 +14,7 @@ from sweep_kernels.lanes.equations import Equations
 from sweep_kernels.lanes.linear import Solver
 
 NEAR = 1e-3  # the state must be this close to the root, relative to its size
-_ITERATIONS = 14
+_ITERATIONS = 18
 
 
 class Probe:
@@ -136,7 +136,10 @@ class Probe:
         return going
 
     def _near(self) -> Lanes:
-        """Whether the state is close to the root, and the first step went most of the way."""
+        """Whether the state is close to the root, and the first step went most of the way.
+
+        Towards a double root it goes half the way.
+        """
         near = self.code.lift(1, "i1")
         distance = miss = self.code.lift(0.0)
         for i, angle in enumerate(self.form.angles):
@@ -149,7 +152,8 @@ class Probe:
             inverse = 1.0 / size
             distance = larger(distance, gap * inverse)
             miss = larger(miss, abs(self.first[i] - root) * inverse)
-        return near & (miss <= 0.25 * distance + 1e-11)
+        halved = abs(miss - 0.5 * distance) < 0.01 * distance
+        return near & ((miss <= 0.25 * distance + 1e-11) | halved)
 
     def _corner(self) -> None:
         """A point as far from the root, in each state, as the state gets while it spirals in."""
