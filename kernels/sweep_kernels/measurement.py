@@ -8,7 +8,7 @@ import numpy as np
 
 from sweep_kernels import layout as at
 from sweep_kernels.calculus import jacobian
-from sweep_kernels.codes import Outcome, Stability
+from sweep_kernels.codes import Limit, Outcome, Stability
 from sweep_kernels.expr import Expr, evaluate, symbol
 from sweep_kernels.launch import Launch
 from sweep_kernels.tableaus import amplification
@@ -123,11 +123,24 @@ class Measurement:
             finite, np.where(turning, Stability.FOCUS, Stability.NODE), Stability.NONE
         )
         found["stability"][points] = np.where(stability == Stability.STABLE, stable, stability)
-        final = self.vectors[at.FINAL, points]
-        landed = (final == 0) & launch.system.discrete
-        unexcited = points[((final == launch.starts(points)) | landed).any(axis=1) & finite]
-        growth = self._exponents(unexcited)[:, 0] * self.facts[at.LAP, unexcited]
-        found["stability"][unexcited[growth > 1e-2]] = Stability.UNSTABLE
+        self._check_resting(found, points[finite])
+
+    def _check_resting(self, found: Verdicts, points: np.ndarray) -> None:
+        """Look for a growing mode where the trajectory itself could not show one."""
+        launch = self.launch
+        final, starts = self.vectors[at.FINAL, points], launch.starts(points)
+        unexcited = ((final == starts) | ((final == 0) & launch.system.discrete)).any(axis=1)
+        # At the floor, long steps can damp a population that should come back.
+        sunk = ((final == 0) & (starts != 0) & launch.form.unfed).any(axis=1)
+        sunk &= launch.method == "auto"
+        sunk, points = sunk[unexcited | sunk], points[unexcited | sunk]
+        grows = self._exponents(points)[:, 0] * self.facts[at.LAP, points] > 1e-2
+        found["stability"][points[grows]] = np.where(
+            sunk[grows], Stability.NONE, Stability.UNSTABLE
+        )
+        lost = points[grows & sunk]
+        self.outcome[lost], found["limit"][lost] = Outcome.UNDECIDED, Limit.UNDERFLOW
+        found["eigenvalue_real"][lost] = found["eigenvalue_imag"][lost] = np.nan
 
     def _polish(self, points: np.ndarray, times: np.ndarray, matrices: np.ndarray) -> None:
         """One step of Newton's method on the mean rates, from a state already right to 1e-7."""

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
+from scipy.linalg import expm
 
 from kernels.compiling import classify, integrate, model
 from sweep_kernels.cancellation import without_cancellation
@@ -195,3 +196,20 @@ def test_a_passive_gate_leaves_the_period_of_its_cell_alone():
     found, alone = classify(gated, {"b": [3, 10, 50]}), classify(model({"V": 0, "w": 0}, **cell))
     np.testing.assert_allclose(found["period"], alone["period"][0], rtol=1e-5)
     assert (found["minimum"][:, 2] >= 0).all()
+
+
+def test_nicholson_and_baileys_host_never_dies_out():
+    h, p = "l*H*exp(-0.068*P)", "H*(1 - exp(-0.068*P))"
+    pair = model({"H": 25, "P": 10}, {"l": 2}, discrete=True, H=h, P=p)
+    found = classify(pair, {"l": [0.9, 2, 3, 10]}, max_steps=200_000)
+    assert found["outcome"][0] == "equilibrium"
+    assert set(found["outcome"][1:]) <= {"diverged", "undecided"}
+
+
+def test_a_disease_that_can_invade_is_not_lost_at_the_floor():
+    infection = "219*heaviside(0.5 - mod(t, 1))*S*I"
+    rates = {"S": f"0.02*(1 - S) - {infection}", "E": f"{infection} - s*E", "I": "s*E - 73*I"}
+    found = classify(model({"S": 0.9, "E": 1e-3, "I": 1e-3}, {"s": 1}, **rates), {"s": [100, 365]})
+    for s, outcome in zip([100, 365], found["outcome"], strict=True):
+        year = expm(np.array([[-s, 0], [s, -73]]) / 2) @ expm(np.array([[-s, 219], [s, -73]]) / 2)
+        assert (outcome == "equilibrium") == (np.abs(np.linalg.eigvals(year)).max() < 1)

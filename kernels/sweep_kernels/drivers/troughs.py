@@ -22,6 +22,8 @@ def hold_up(lane: Lane) -> None:
         return
     for i in range(lane.n):
         y = abs(vec[at.Y, i])
+        if y == 0 and vec[at.HELD, i]:  # long steps below the floor can underflow
+            y = at.FLOOR
         if vec[at.KIND, i] == at.PLAIN and vec[at.POPULATION, i] and y < 1e-245:
             vec[at.Y, i] = y  # at the floor, error can change the sign
         if me[at.DEBT] == 0:

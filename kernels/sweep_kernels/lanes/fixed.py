@@ -1,8 +1,9 @@
 """A burst of fixed steps, or of a map's iterations."""
 
 from sweep_kernels import layout as at
+from sweep_kernels.expr import Expr
 from sweep_kernels.lanes import maths
-from sweep_kernels.lanes.builder import Index, larger, where
+from sweep_kernels.lanes.builder import Index, larger, smaller, where
 from sweep_kernels.lanes.equations import Equations
 from sweep_kernels.lanes.schemes import FixedStep
 from sweep_kernels.lanes.watch import Watch, off_zero
@@ -22,6 +23,18 @@ def bare_burst(equations: Equations, count: Index) -> None:
             z[i] = scheme.new[i]
     for i in code.each(equations.n):
         y.put(i, z[i], me[at.HALT].equals(0.0))
+
+
+def _underflows(growth: Expr) -> bool:
+    """Whether a factor is an exponential, and none can be zero in earnest."""
+    factors, found = [growth], False
+    for factor in factors:
+        if factor.op in ("mul", "div", "neg"):
+            factors += factor.args[: 2 if factor.op == "mul" else 1]
+        elif factor.args and factor.op != "exp":
+            return False
+        found |= factor.op == "exp"
+    return found
 
 
 def burst(equations: Equations, count: Index) -> None:
@@ -49,7 +62,10 @@ def burst(equations: Equations, count: Index) -> None:
                 if equations.angles[i]:
                     new[i] = maths.wrapped(new[i])
                 elif g:
-                    new[i] = off_zero(new[i])
+                    lost = new[i].equals(0.0) & _underflows(g)
+                    new[i] = off_zero(
+                        where(lost, smaller(abs(z[i]), at.FLOOR).call("copysign", z[i]), new[i])
+                    )
         tick = me[at.TICK] + where(accepted, 1.0, 0.0)
         me[at.TICK], me[at.T] = tick, tick * h
         me[at.STEPS] = me[at.STEPS] + where(accepted, 1.0, 0.0)
