@@ -213,3 +213,15 @@ def test_a_disease_that_can_invade_is_not_lost_at_the_floor():
     for s, outcome in zip([100, 365], found["outcome"], strict=True):
         year = expm(np.array([[-s, 0], [s, -73]]) / 2) @ expm(np.array([[-s, 219], [s, -73]]) / 2)
         assert (outcome == "equilibrium") == (np.abs(np.linalg.eigvals(year)).max() < 1)
+
+
+def test_a_disease_that_is_absent_or_extinct_stays_at_zero():
+    rates = {"S": "1 + 0.5*cos(t) - S - b*S*I", "E": "b*S*I - 5*E", "I": "5*E - 3*I"}
+    seir = model({"S": 0.9, "E": 0, "I": 0.1}, {"b": 0.1}, **rates)
+    for over in {"b": 0.1}, {"b": 20, "I": 0}:
+        found = classify(seir, over)
+        assert found["outcome"] == ["cycle"]
+        assert not found["maximum"][0, 1:].any()
+    # The last points take over lanes in which a disease was held up.
+    paths = integrate(seir, [0, 400.0], {"I": [0.1] * 64 + [0] * 8})
+    assert not paths[64:, :, 1:].any()

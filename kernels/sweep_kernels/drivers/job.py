@@ -73,7 +73,7 @@ def load(job: Job, position: int, turn: int) -> Lane:
         y = vec[at.ORIGIN, i]
         vec[at.Y, i] = vec[at.TROUGH, i] = y
         vec[at.PEAK, i] = y if vec[at.KIND, i] == at.LOGARITHMIC else abs(y)
-        vec[at.SIZE, i], vec[at.DIP, i] = 0.0, abs(y)
+        vec[at.SIZE, i], vec[at.HELD, i], vec[at.DIP, i] = 0.0, 0.0, abs(y)
     return lane
 
 
@@ -98,7 +98,7 @@ def resume(lane: Lane) -> None:
     for i in range(lane.n):
         vec[at.Y, i] = vec[at.TROUGH, i] = lane.vectors[at.SAVED_Y, i]
         vec[at.PEAK, i] = lane.vectors[at.SAVED_PEAK, i]
-        vec[at.HELD, i] = vec[at.UNFED, i] != 0 and abs(vec[at.Y, i]) < at.SUNK
+        vec[at.HELD, i] = vec[at.UNFED, i] != 0 and 0 < abs(vec[at.Y, i]) < at.SUNK
 
 
 @compiled

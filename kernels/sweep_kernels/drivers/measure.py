@@ -24,7 +24,7 @@ def resume_on_attractor(lane: Lane) -> None:
             )
             vec[at.BASE, i] = 0.0 if lane.vectors[at.EXTINCT, i] else base
         elif lane.vectors[at.EXTINCT, i]:
-            vec[at.Y, i] = 0.0
+            vec[at.Y, i] = vec[at.HELD, i] = 0.0
 
 
 @compiled
