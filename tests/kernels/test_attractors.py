@@ -137,7 +137,7 @@ def test_units_and_the_order_of_states_change_no_verdict(system, w, x, y, z):
     found = classify(system, values | {"c": [2.5, 3.5, 4, 5.7]})
     assert found["outcome"] == ["cycle"] * 3 + ["chaos"]
     np.testing.assert_allclose(found["period"][:3] * w, [5.748991, 11.545218, 23.177001], rtol=1e-5)
-    assert found["lyapunov"][3] / w == pytest.approx(0.0714, rel=0.2)
+    assert found["lyapunov"][3] / w == pytest.approx(0.0714, rel=0.15)
 
 
 @settings(max_examples=4)
