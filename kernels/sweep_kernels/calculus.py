@@ -34,10 +34,8 @@ def _chain(node: Expr, changes: Sequence[Expr]) -> Expr:
     if op == "div":
         change = (da - node * db) / b
         if db is not ZERO and b.op == "add" and any(term.op == "exp" for term in b.args):
-            finite = apply("lt", apply("abs", db), math.inf)
-            return apply(
-                "if", finite, change, 0
-            )  # a sigmoid is flat where its exponential overflows
+            # A sigmoid is flat where its exponential overflows.
+            return apply("if", apply("lt", apply("abs", db), math.inf), change, 0)
         return change
     if op == "pow":
         by_base = ZERO if da is ZERO else b * a ** (b - 1) * da

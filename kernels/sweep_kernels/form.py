@@ -1,5 +1,6 @@
 """A system in the form that is compiled, and what follows from the shape of its equations."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
 
@@ -24,6 +25,29 @@ from sweep_kernels.problem import System
 from sweep_kernels.regroup import regrouped
 
 
+def denominators(roots: Sequence[Expr]) -> list[Expr]:
+    return [
+        node.args[node.op == "div"]
+        for node in walk(roots)
+        if node.op == "div" or (node.op == "pow" and node.args[1].value < 0)
+    ]
+
+
+def factors(roots: Sequence[Expr], least_power: float = math.inf) -> list[Expr]:
+    """What the roots are products of, less their denominators.
+
+    A power of at least `least_power` counts as its base.
+    """
+    found, waiting = [], list(roots)
+    for node in waiting:
+        raised = node.op == "pow" and node.args[1].value >= least_power
+        if raised or node.op in ("mul", "div", "neg"):
+            waiting += node.args[: 2 if node.op == "mul" else 1]
+        else:
+            found.append(node)
+    return found
+
+
 def per_capita(rate: Expr, state: Expr) -> Expr | None:
     """The g in `rate = state * g`, if the equation is written so that there is one."""
     over: dict[Expr, Expr] = {state: ONE, ZERO: ZERO}
@@ -46,21 +70,14 @@ def per_capita(rate: Expr, state: Expr) -> Expr | None:
     if g is None:
         return None
     # With a pole of g at zero, as in x/abs(x), the state can reach zero after all.
-    poles = [
-        node.args[op == "div"]
-        for node in walk([g])
-        if (op := node.op) == "div" or (op == "pow" and node.args[1].value < 0)
-    ]
-    return None if ZERO in substitute(poles, {state: ZERO}) else g
+    return None if ZERO in substitute(denominators([g]), {state: ZERO}) else g
 
 
 def brim(g: Expr, state: Expr, variables: Sequence[Expr]) -> Expr:
     """The K of a factor of g such as `1 - state/K`, or else zero."""
-    others, factors = depending_on([g], [x for x in variables if x is not state]), [g]
-    for factor in factors:
-        if factor.op in ("mul", "neg", "div"):
-            factors += factor.args[: 1 if factor.op == "div" else 2]
-        elif factor.op in ("add", "sub") and factor not in others:
+    others = depending_on([g], [x for x in variables if x is not state])
+    for factor in factors([g]):
+        if factor.op in ("add", "sub") and factor not in others:
             slope = derivative(factor, state)
             if slope is not ZERO and state not in walk([slope]):
                 return -substitute([factor], {state: ZERO})[0] / slope

@@ -143,9 +143,7 @@ IMPLICIT = _option()
 FINE_RTOL = _option()
 CHAOS_RTOL = _option()  # while the tangent grows, no return needs to be located
 LAWS = _option()  # how many linear conservation laws the equations have
-LANDING = (
-    _option()
-)  # steps within which a map's landing on a fixed point is no accident of rounding
+LANDING = _option()  # steps within which a map lands on a fixed point by more than rounding
 TRANSIENT = _option()  # measure from the start, not on the attractor
 OPTIONS = _option()
 

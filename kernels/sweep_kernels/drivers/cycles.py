@@ -6,7 +6,7 @@ from sweep_kernels import layout as at
 from sweep_kernels.codes import Limit, Outcome, Stability
 from sweep_kernels.drivers.functions import compiled
 from sweep_kernels.drivers.job import Lane
-from sweep_kernels.drivers.verdict import conclude
+from sweep_kernels.drivers.verdict import conclude, undecided
 from sweep_kernels.drivers.window import (
     CONFIRMING,
     DYING,
@@ -81,7 +81,7 @@ def report(lane: Lane, outcome: Outcome, span: float, laps: float) -> bool:
     conclude(lane, outcome)
     for i in range(lane.n):
         if _needs_the_floor(lane, i):
-            facts[at.OUTCOME], facts[at.LIMIT] = Outcome.UNDECIDED.value, Limit.UNDERFLOW.value
+            undecided(lane, Limit.UNDERFLOW)
             return False
     facts[at.SPAN], facts[at.LAP] = span, span / max(laps, 1.0)
     for i in range(lane.n):
@@ -185,8 +185,7 @@ def _cycle(lane: Lane, stability: Stability) -> bool:
             return False
         outcome = Outcome.EQUILIBRIUM
     if _cohorts_take_turns(lane):
-        conclude(lane, Outcome.UNDECIDED)
-        facts[at.LIMIT] = Limit.UNDERFLOW.value
+        undecided(lane, Limit.UNDERFLOW)
     elif report(lane, outcome, period, me[at.LAP_COUNT]):
         facts[at.PERIOD] = period if outcome == Outcome.CYCLE else math.nan
         facts[at.STABILITY] = stability.value

@@ -23,10 +23,11 @@ from sweep_kernels.drivers.ranges import (
     vanished,
 )
 from sweep_kernels.drivers.troughs import hold_up
-from sweep_kernels.drivers.verdict import conclude, ended, give_up, note_negative, spent
+from sweep_kernels.drivers.verdict import conclude, ended, give_up, note_negative, spent, undecided
 from sweep_kernels.drivers.window import (
     CONFIRMING,
     SEEKING,
+    TINY,
     TRYING,
     open_window,
     planar,
@@ -64,7 +65,7 @@ def _start(lane: Lane) -> None:
         vec[at.SUMMIT, i] = 0.0
         if vec[at.KIND, i] != at.PLAIN:
             vec[at.WEIGHT, i] = vec[at.START, i] != 0 or vec[at.KIND, i] == at.ANGLE
-        elif vec[at.PEAK, i] > 1e-140:
+        elif vec[at.PEAK, i] > TINY:
             vec[at.WEIGHT, i] = 1 / vec[at.PEAK, i]
             vec[at.SIZE, i] = 0.0 if vec[at.POPULATION, i] else 1e-6 * vec[at.PEAK, i]
     _aim(lane)
@@ -196,8 +197,7 @@ def _watch(lane: Lane) -> bool:
 def _visit(lane: Lane) -> bool:
     me = lane.me
     if lane.options[at.METHOD] == at.AUTO and grazed(lane):
-        conclude(lane, Outcome.UNDECIDED)
-        lane.facts[at.LIMIT] = Limit.ROUNDING.value
+        undecided(lane, Limit.ROUNDING)
         return True
     if ended(lane):
         return True

@@ -37,6 +37,12 @@ def conclude(lane: Lane, outcome: Outcome) -> None:
 
 
 @compiled
+def undecided(lane: Lane, limit: Limit) -> None:
+    conclude(lane, Outcome.UNDECIDED)
+    lane.facts[at.LIMIT] = limit.value
+
+
+@compiled
 def grew(lane: Lane, factor: float) -> bool:
     start = 0.0
     for i in range(lane.n):
@@ -87,10 +93,9 @@ def give_up(lane: Lane) -> None:
         if abs(lane.vec[at.X, i]) > max(1e30, 1e-3 * me[at.LARGEST]) and grew(lane, 1e30):
             conclude(lane, Outcome.DIVERGED)
             return
-    conclude(lane, Outcome.UNDECIDED)
     limit = Limit.MAX_STEPS
     if me[at.T] < me[at.QUIET]:
         limit = Limit.STILL_CHANGING
     elif me[at.HALT] == at.STOPPED and me[at.STOP] >= lane.options[at.T_MAX]:
         limit = Limit.T_MAX
-    lane.facts[at.LIMIT] = limit.value
+    undecided(lane, limit)

@@ -5,9 +5,11 @@ so a long step can cross the gap with no error to show for it. And the least ove
 root, as in `p*(1 - p)^2`, leads away for good.
 """
 
+import math
+
 from sweep_kernels import layout as at
 from sweep_kernels.expr import Expr, depending_on, walk
-from sweep_kernels.form import Form, magnitudes
+from sweep_kernels.form import Form, denominators, factors, magnitudes
 from sweep_kernels.lanes.builder import Lanes, where
 from sweep_kernels.lanes.equations import Equations
 
@@ -23,15 +25,8 @@ def _poles(equations: Equations) -> list[Expr]:
     form, found = equations.variant.form, []
     varying = depending_on(form.rates, form.states)
     signed = {x: i for i, x in enumerate(form.states) if form.per_capita[i] is None}
-    factors = [
-        node.args[node.op == "div"]
-        for node in walk(form.rates)
-        if node.op == "div" or (node.op == "pow" and node.args[1].value < 0)
-    ]
-    for factor in factors:
-        if factor.op in ("mul", "div", "neg", "pow"):
-            factors += factor.args[: 2 if factor.op == "mul" else 1]
-        elif factor.op in ("add", "sub") and factor in varying:
+    for factor in factors(denominators(form.rates), -math.inf):
+        if factor.op in ("add", "sub") and factor in varying:
             nodes = walk([factor])
             if all(x.op in _ALGEBRAIC for x in nodes) and any(
                 x in signed or x.op in ("sub", "neg") for x in nodes
@@ -47,13 +42,8 @@ def _walls(form: Form) -> list[Expr]:
     """The factors of a rate that hold its own state alone, and so vanish where it cannot pass."""
     found = []
     for rate, state in zip(form.rates, form.states, strict=True):
-        factors = [rate]
-        for factor in factors:
-            if factor.op in ("mul", "div", "neg") or (
-                factor.op == "pow" and factor.args[1].value >= 1
-            ):
-                factors += factor.args[: 2 if factor.op == "mul" else 1]
-            elif factor.op in ("add", "sub"):
+        for factor in factors([rate], 1):
+            if factor.op in ("add", "sub"):
                 nodes = walk([factor])
                 alone = {*nodes} & {*form.states} == {state}
                 if alone and all(node.op in _ALGEBRAIC for node in nodes):

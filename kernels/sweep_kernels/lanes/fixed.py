@@ -2,6 +2,7 @@
 
 from sweep_kernels import layout as at
 from sweep_kernels.expr import Expr
+from sweep_kernels.form import factors
 from sweep_kernels.lanes import maths
 from sweep_kernels.lanes.builder import Index, larger, smaller, where
 from sweep_kernels.lanes.equations import Equations
@@ -27,14 +28,7 @@ def bare_burst(equations: Equations, count: Index) -> None:
 
 def _underflows(growth: Expr) -> bool:
     """Whether a factor is an exponential, and none can be zero in earnest."""
-    factors, found = [growth], False
-    for factor in factors:
-        if factor.op in ("mul", "div", "neg"):
-            factors += factor.args[: 2 if factor.op == "mul" else 1]
-        elif factor.args and factor.op != "exp":
-            return False
-        found |= factor.op == "exp"
-    return found
+    return {factor.op for factor in factors([growth]) if factor.args} == {"exp"}
 
 
 def burst(equations: Equations, count: Index) -> None:
