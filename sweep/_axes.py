@@ -14,8 +14,9 @@ from sweep._errors import InputError
 from sweep._populations import PROBES, check_forcing, find_populations
 from sweep._sobol import Sobol, random_bits
 from sweep._study import Study, intervals, lengths, role, step_axis
-from sweep_kernels.expr import evaluate
-from sweep_kernels.problem import Batch, Settings, System
+from sweep_kernels.abi.problem import Batch, Settings
+from sweep_kernels.symbolic.expr import evaluate
+from sweep_kernels.symbolic.system import System
 
 #: The variables and dimensions of a result. An axis with such a name gets a trailing underscore.
 RESERVED = frozenset(

@@ -10,7 +10,7 @@ import numpy as np
 
 from sweep._errors import InputError
 from sweep._files import PathLike
-from sweep_kernels.expr import names_in
+from sweep_kernels.symbolic.expr import names_in
 
 if TYPE_CHECKING:
     import xarray as xr

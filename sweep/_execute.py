@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 from sweep._plan import Part, Plan
-from sweep_kernels.problem import Stop
+from sweep_kernels.abi.problem import Stop
 
 Save = Callable[[int, Part], None]  # may be called from any thread
 Executor = Callable[[Plan, Sequence[int], Save], None]

@@ -15,7 +15,7 @@ from sweep._parsed import Formula, Parsed, parse_model, refuse_over
 from sweep._text import Declared, listed, quoted, same_name, suggestion
 from sweep._tokens import is_name
 from sweep._values import key
-from sweep_kernels.expr import number
+from sweep_kernels.symbolic.expr import number
 
 #: The keywords of `Model`, in the order of a study file.
 MODEL_KEYS = (

@@ -10,7 +10,7 @@ from sweep._order import Circular, in_order
 from sweep._parser import mentions, number_text, parse
 from sweep._text import Declared
 from sweep._values import key
-from sweep_kernels.expr import TIME, Expr, names_in, substitute, symbol, uses_time, walk
+from sweep_kernels.symbolic.expr import TIME, Expr, names_in, substitute, symbol, uses_time, walk
 
 Formula = str | float
 

@@ -13,7 +13,7 @@ from sweep import _limits
 from sweep._errors import InputError
 from sweep._text import nearest, plain, printable, quoted, same_name
 from sweep._tokens import Token, fault, tokenize
-from sweep_kernels.expr import TIME, Expr, apply, number, symbol
+from sweep_kernels.symbolic.expr import TIME, Expr, apply, number, symbol
 
 #: Each function with its number of arguments. min and max also take more.
 FUNCTIONS = {

@@ -13,7 +13,7 @@ from sweep._axes import Grid
 from sweep._result import provenance, variables
 from sweep._result.layout import Layout
 from sweep._study import Study
-from sweep_kernels.problem import Batch, Stop
+from sweep_kernels.abi.problem import Batch, Stop
 
 # The result of one chunk. Besides the recorded variables, that of a sweep has the NOTES, its
 # provisional `label` in place of `attractor`, and the arrays that describe those labels.

@@ -14,7 +14,7 @@ import numpy as np
 from sweep._errors import InputError
 from sweep._model import Model
 from sweep._sobol import random_bits
-from sweep_kernels.expr import OPERATIONS, TIME, Expr, evaluate, symbol, walk
+from sweep_kernels.symbolic.expr import OPERATIONS, TIME, Expr, evaluate, symbol, walk
 
 PROBES = 512
 _ROUNDING = 1e-12  # of the size of a formula's terms

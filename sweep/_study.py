@@ -14,7 +14,7 @@ from sweep._model import MODEL_KEYS, Model
 from sweep._ranges import Axis
 from sweep._text import quoted, same_name, suggestion
 from sweep._values import key
-from sweep_kernels.problem import METHODS
+from sweep_kernels.abi.schemes import SCHEMES
 
 FORMAT_VERSION = 1
 SOLVER_KEYS = ("method", "dt", "t_max", "max_steps", "rtol", "atol")
@@ -131,8 +131,8 @@ def _solver(given: Any, where: str) -> dict[str, Any]:
         if value is None:
             continue
         if name == "method":
-            if _values.text(value, at) not in METHODS:
-                hint = suggestion(value, METHODS) if value.lower() != "rk45" else "Use auto."
+            if _values.text(value, at) not in SCHEMES:
+                hint = suggestion(value, SCHEMES) if value.lower() != "rk45" else "Use auto."
                 raise InputError(f"{at}: there is no method {quoted(value)}. {hint}")
             solver[name] = str(value)
         elif name == "max_steps":

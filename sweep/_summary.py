@@ -11,8 +11,8 @@ from sweep._axes import Grid
 from sweep._basins import interval
 from sweep._model import NO_ATTRACTOR
 from sweep._text import listed, printable
-from sweep_kernels.codes import Limit, Outcome, Warnings
-from sweep_kernels.expr import names_in
+from sweep_kernels.abi.codes import Limit, Outcome, Warnings
+from sweep_kernels.symbolic.expr import names_in
 
 if TYPE_CHECKING:
     from sweep._study import Study

@@ -1,13 +1,14 @@
 """What the rest of the package asks of the kernels. Any thread may call any of it."""
 
-from sweep_kernels.classification import classify
-from sweep_kernels.form import form_of
-from sweep_kernels.integration import integrate
-from sweep_kernels.launch import compile_ahead, instructions, method_of
-from sweep_kernels.listing import kernel_source
+from sweep_kernels.abi.problem import Settings
+from sweep_kernels.abi.variant import Variant
 from sweep_kernels.native import llvm
-from sweep_kernels.problem import Settings, System
-from sweep_kernels.variant import Variant
+from sweep_kernels.pipeline.classification import classify
+from sweep_kernels.pipeline.integration import integrate
+from sweep_kernels.pipeline.launch import compile_ahead, instructions, method_of
+from sweep_kernels.pipeline.listing import kernel_source
+from sweep_kernels.symbolic.form import form_of
+from sweep_kernels.symbolic.system import System
 
 __all__ = ["assembly", "classify", "integrate", "kernel_source", "prepare"]
 

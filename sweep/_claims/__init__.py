@@ -11,7 +11,7 @@ from sweep._claims.findings import Finding, findings
 from sweep._claims.reading import Claim, read_claims
 from sweep._equilibria.rounding import tabulate
 from sweep._study import Study
-from sweep_kernels.expr import Expr, names_in
+from sweep_kernels.symbolic.expr import Expr, names_in
 
 __all__ = ["Condition", "Finding", "check", "conditions"]
 

@@ -14,8 +14,8 @@ from sweep._errors import InputError
 from sweep._model import Model
 from sweep._parser import number_text, parse
 from sweep._text import nearest, quoted, same_name, suggestion
-from sweep_kernels.codes import Outcome, Stability
-from sweep_kernels.expr import Expr, number, symbol, uses_time
+from sweep_kernels.abi.codes import Outcome, Stability
+from sweep_kernels.symbolic.expr import Expr, number, symbol, uses_time
 
 OF_A_TRAJECTORY = ("outcome", "attractor", "period", "lyapunov")
 OF_AN_EQUILIBRIUM = ("exists", "type", "largest_stable_step")

@@ -14,7 +14,7 @@ from sweep._equilibria.rounding import tabulate
 from sweep._equilibria.survey import autonomous
 from sweep._errors import InputError
 from sweep._study import Study, lengths, role
-from sweep_kernels.problem import System
+from sweep_kernels.symbolic.system import System
 
 USUAL_POINTS = 40_000  # a study's own sweep is thinned to this
 MOST_POINTS = 1_000_000

@@ -12,7 +12,7 @@ from sweep._parser import mentions
 from sweep._study import SOLVER_KEYS, Study, resolve, role, step_axis
 from sweep._text import listed, quoted, suggestion
 from sweep._values import key
-from sweep_kernels.expr import COMPARISONS, Expr, names_in
+from sweep_kernels.symbolic.expr import COMPARISONS, Expr, names_in
 
 _SCOPE = ("run", "values", "solver", "over", "where", "assuming", "equilibrium", "tolerance")
 _CORRECTION_KEYS = ("text", *_SCOPE, *assertions.KEYS)

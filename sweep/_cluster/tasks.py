@@ -20,7 +20,7 @@ from distributed.core import Status
 from sweep._cluster.connection import check_scheduler, check_version, check_workers
 from sweep._errors import InputError
 from sweep._version import __version__
-from sweep_kernels.problem import Stop, Stopped
+from sweep_kernels.abi.problem import Stop, Stopped
 
 # A task costs the driver milliseconds, and so may a chunk: a task takes many, up to these limits.
 MOST_CHUNKS = 256

@@ -7,9 +7,19 @@ from functools import cached_property
 import numpy as np
 
 from sweep._continuation.limits import approached
-from sweep_kernels.calculus import directional, jacobian
-from sweep_kernels.expr import ONE, STEPS, ZERO, Expr, evaluate, number, substitute, symbol, walk
-from sweep_kernels.source import NAMESPACE, as_function, function_source
+from sweep_kernels.symbolic.calculus import directional, jacobian
+from sweep_kernels.symbolic.expr import (
+    ONE,
+    STEPS,
+    ZERO,
+    Expr,
+    evaluate,
+    number,
+    substitute,
+    symbol,
+    walk,
+)
+from sweep_kernels.symbolic.source import NAMESPACE, as_function, function_source
 
 
 def wrap(angle: np.ndarray) -> np.ndarray:

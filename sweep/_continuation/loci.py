@@ -6,7 +6,7 @@ from sweep._continuation.corrector import Curve
 from sweep._continuation.field import Field
 from sweep._continuation.metric import Metric, norm
 from sweep._continuation.special import modes
-from sweep_kernels.expr import symbol
+from sweep_kernels.symbolic.expr import symbol
 
 
 class Locus(Curve):

@@ -6,8 +6,8 @@ import numpy as np
 
 from sweep._continuation.field import Field
 from sweep._continuation.seeds import parameter_values, sizes
-from sweep_kernels.calculus import directional
-from sweep_kernels.expr import ONE, ZERO, Expr, number, substitute, symbol, walk
+from sweep_kernels.symbolic.calculus import directional
+from sweep_kernels.symbolic.expr import ONE, ZERO, Expr, number, substitute, symbol, walk
 
 _RANK = 1e-10  # a singular value below this share of the largest is rounding
 

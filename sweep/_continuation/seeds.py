@@ -7,7 +7,7 @@ every size and lie on every face, so that the search needs no units.
 import numpy as np
 
 from sweep._continuation.field import Field, equilibrated, wrap
-from sweep_kernels.expr import ONE
+from sweep_kernels.symbolic.expr import ONE
 
 _ITERATIONS = 60
 _RESIDUAL = 1e-11  # of the terms that cancel at an equilibrium

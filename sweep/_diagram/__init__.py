@@ -17,7 +17,7 @@ from sweep._equilibria import find
 from sweep._execute import usable_cores
 from sweep._result import provenance
 from sweep._study import resolve
-from sweep_kernels.codes import Outcome
+from sweep_kernels.abi.codes import Outcome
 
 if TYPE_CHECKING:
     import xarray as xr

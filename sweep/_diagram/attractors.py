@@ -10,7 +10,7 @@ from sweep._axes import Grid
 from sweep._continuation.branches import Survey
 from sweep._execute import pool
 from sweep_kernels import engine
-from sweep_kernels.codes import Outcome
+from sweep_kernels.abi.codes import Outcome
 
 Verdicts = dict[str, Any]
 

@@ -11,8 +11,17 @@ from sweep._continuation.reduction import with_angles, without_totals
 from sweep._errors import InputError
 from sweep._study import Study, role
 from sweep._text import listed
-from sweep_kernels.expr import ZERO, Expr, evaluate, names_in, number, substitute, symbol, uses_time
-from sweep_kernels.tableaus import FIXED, combine
+from sweep_kernels.abi.schemes import FIXED, combine
+from sweep_kernels.symbolic.expr import (
+    ZERO,
+    Expr,
+    evaluate,
+    names_in,
+    number,
+    substitute,
+    symbol,
+    uses_time,
+)
 
 MOST_STATES = 200
 _MOST_VALUES = 100_000  # simulated along one parameter, each with its peaks in memory

@@ -7,8 +7,8 @@ import numpy as np
 
 from sweep._equilibria.roots import changes
 from sweep._equilibria.rounding import vanishes, with_bounds
-from sweep_kernels.expr import TIME, Expr, number, substitute, symbol
-from sweep_kernels.problem import System
+from sweep_kernels.symbolic.expr import TIME, Expr, number, substitute, symbol
+from sweep_kernels.symbolic.system import System
 
 _ANY_TIME = number(0.7390851332)  # at 0, a forcing term is often zero
 

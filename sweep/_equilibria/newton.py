@@ -4,8 +4,8 @@ import numpy as np
 
 from sweep._equilibria.problem import Problem
 from sweep._equilibria.rounding import EPSILON, tabulate, vanishes, with_bounds
-from sweep_kernels.calculus import jacobian
-from sweep_kernels.expr import symbol
+from sweep_kernels.symbolic.calculus import jacobian
+from sweep_kernels.symbolic.expr import symbol
 
 _MOST_ITERATIONS = 80  # a triple root gains a digit in six
 _HALVINGS = 8

@@ -8,7 +8,7 @@ import numpy as np
 from sweep._equilibria.newton import Newton
 from sweep._equilibria.problem import Problem, Root
 from sweep._equilibria.rounding import tabulate
-from sweep_kernels.expr import walk
+from sweep_kernels.symbolic.expr import walk
 
 _ALL_FACES = 12  # states, up to which every set of them is tested for invariance
 _WORK = 20_000  # starts times states squared, in the first round

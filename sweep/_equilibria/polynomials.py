@@ -18,7 +18,7 @@ from sympy.polys.rings import PolyRing
 
 from sweep._equilibria.problem import Problem
 from sweep._equilibria.totals import decimal
-from sweep_kernels.expr import COMPARISONS, OPERATIONS, Expr, names_in, walk
+from sweep_kernels.symbolic.expr import COMPARISONS, OPERATIONS, Expr, names_in, walk
 
 MOST_STATES = 12
 MOST_SECONDS = 10.0  # of processor time

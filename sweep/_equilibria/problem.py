@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sweep_kernels.expr import Expr
+from sweep_kernels.symbolic.expr import Expr
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

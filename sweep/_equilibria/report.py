@@ -10,7 +10,7 @@ import numpy as np
 from sweep._equilibria.spectrum import TYPES
 from sweep._equilibria.survey import Survey
 from sweep._text import printable
-from sweep_kernels.codes import Stability
+from sweep_kernels.abi.codes import Stability
 
 if TYPE_CHECKING:
     import xarray as xr

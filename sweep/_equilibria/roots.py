@@ -7,8 +7,8 @@ import numpy as np
 from sweep._equilibria import numeric
 from sweep._equilibria.problem import Problem, Search
 from sweep._equilibria.totals import conserved
-from sweep_kernels.expr import ZERO, Expr, symbol
-from sweep_kernels.problem import System
+from sweep_kernels.symbolic.expr import ZERO, Expr, symbol
+from sweep_kernels.symbolic.system import System
 
 
 def changes(system: System) -> list[Expr]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sweep_kernels.expr import OPERATIONS, STEPS, Expr, evaluate, interpret
+from sweep_kernels.symbolic.expr import OPERATIONS, STEPS, Expr, evaluate, interpret
 
 EPSILON = float(np.finfo(float).eps)
 _NUDGE = 1e-9  # of a bound, to measure the slope of a function without leaving its linear range

@@ -7,10 +7,10 @@ import numpy as np
 
 from sweep._continuation.limits import approached
 from sweep._equilibria.rounding import EPSILON, tabulate, with_bounds
-from sweep_kernels.calculus import jacobian
-from sweep_kernels.expr import Expr, symbol
-from sweep_kernels.problem import System
-from sweep_kernels.tableaus import amplification
+from sweep_kernels.abi.schemes import amplification
+from sweep_kernels.symbolic.calculus import jacobian
+from sweep_kernels.symbolic.expr import Expr, symbol
+from sweep_kernels.symbolic.system import System
 
 #: Stored results hold each type's position here, so none may move.
 TYPES = (

@@ -14,8 +14,8 @@ from sweep._equilibria.spectrum import Spectrum
 from sweep._errors import InputError
 from sweep._labels.names import distinct
 from sweep._study import Study, resolve
-from sweep_kernels.expr import number, substitute, symbol, uses_time
-from sweep_kernels.problem import System
+from sweep_kernels.symbolic.expr import number, substitute, symbol, uses_time
+from sweep_kernels.symbolic.system import System
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sweep_kernels.expr import OPERATIONS, Expr, evaluate, walk
+from sweep_kernels.symbolic.expr import OPERATIONS, Expr, evaluate, walk
 
 _MOST_TERMS = 2000
 

@@ -20,7 +20,7 @@ from sweep._function.symbolic import Traced, Untraceable, decide, expression, wr
 from sweep._model import MODEL_KEYS, Model
 from sweep._parser import to_text
 from sweep._text import listed, quoted
-from sweep_kernels.expr import TIME, Expr, apply, evaluate, symbol, walk
+from sweep_kernels.symbolic.expr import TIME, Expr, apply, evaluate, symbol, walk
 
 _DEEPEST = 100  # operations inside each other before a part gets a name
 _TRIALS = 8

@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from sweep_kernels.expr import Expr, apply, number
+from sweep_kernels.symbolic.expr import Expr, apply, number
 
 
 class Untraceable(Exception):

@@ -19,8 +19,8 @@ from sweep._labels.matching import match
 from sweep._labels.neighbours import Atlas
 from sweep._labels.signature import ATTRACTING, Verdicts, measure
 from sweep._labels.sites import sites_of
-from sweep_kernels.codes import Outcome
-from sweep_kernels.problem import Batch
+from sweep_kernels.abi.codes import Outcome
+from sweep_kernels.abi.problem import Batch
 
 if TYPE_CHECKING:
     from sweep._axes import Grid

@@ -13,9 +13,9 @@ import numpy as np
 from sweep._labels.graph import distances
 from sweep._labels.neighbours import Atlas
 from sweep._labels.signature import measure, overlap
-from sweep_kernels.codes import Outcome
-from sweep_kernels.expr import uses_time
-from sweep_kernels.problem import Batch
+from sweep_kernels.abi.codes import Outcome
+from sweep_kernels.abi.problem import Batch
+from sweep_kernels.symbolic.expr import uses_time
 
 if TYPE_CHECKING:
     from sweep._axes import Grid

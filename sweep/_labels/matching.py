@@ -22,7 +22,7 @@ from sweep._labels.graph import (
     spaced,
 )
 from sweep._labels.neighbours import Atlas
-from sweep_kernels.codes import Outcome
+from sweep_kernels.abi.codes import Outcome
 
 if TYPE_CHECKING:
     from sweep._axes import Grid

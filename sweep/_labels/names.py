@@ -10,10 +10,10 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from sweep._labels.signature import NEUTRAL_NOISE, Verdicts, flagged, unpack
-from sweep_kernels.codes import Outcome, Stability
-from sweep_kernels.expr import ZERO, substitute, symbol
-from sweep_kernels.problem import Batch
-from sweep_kernels.source import NAMESPACE, function_source
+from sweep_kernels.abi.codes import Outcome, Stability
+from sweep_kernels.abi.problem import Batch
+from sweep_kernels.symbolic.expr import ZERO, substitute, symbol
+from sweep_kernels.symbolic.source import NAMESPACE, function_source
 
 if TYPE_CHECKING:
     from sweep._axes import Grid

@@ -7,7 +7,7 @@ import numpy as np
 from sweep._labels.cells import Cells
 from sweep._labels.graph import extreme, least, members, nearest, ranks
 from sweep._labels.sites import Sites
-from sweep_kernels.codes import Outcome
+from sweep_kernels.abi.codes import Outcome
 
 _SMOOTH = 0.05  # the largest step taken on trust, in units of the signature's range
 _WINDOW = 24  # attractors of a site that are compared with one attractor

@@ -9,9 +9,9 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from sweep_kernels.codes import Outcome, Stability
-from sweep_kernels.form import form_of
-from sweep_kernels.problem import System
+from sweep_kernels.abi.codes import Outcome, Stability
+from sweep_kernels.symbolic.form import form_of
+from sweep_kernels.symbolic.system import System
 
 if TYPE_CHECKING:
     from sweep._axes import Grid

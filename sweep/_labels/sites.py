@@ -16,7 +16,7 @@ import numpy as np
 
 from sweep._labels.graph import ranks
 from sweep._study import role
-from sweep_kernels.expr import names_in
+from sweep_kernels.symbolic.expr import names_in
 
 if TYPE_CHECKING:
     from sweep._axes import Grid

@@ -12,7 +12,7 @@ from sweep._plot.maps import Layout
 from sweep._plot.page import Page
 from sweep._plot.reading import gather
 from sweep._result import study_of
-from sweep_kernels.expr import uses_time
+from sweep_kernels.symbolic.expr import uses_time
 
 MOST_MARKERS = 32  # distinct places of one attractor; more are a cloud of dots
 MOST_DOTS = 3000

@@ -20,7 +20,7 @@ from sweep._plot.axes import Axis
 from sweep._result import study_of
 from sweep._study import Study
 from sweep._text import quoted
-from sweep_kernels.expr import Expr, evaluate, symbol, uses_time
+from sweep_kernels.symbolic.expr import Expr, evaluate, symbol, uses_time
 
 Test = Callable[[np.ndarray, np.ndarray], np.ndarray]
 

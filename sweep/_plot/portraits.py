@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator
 from sweep._axes import Grid
 from sweep._plot import places, style
 from sweep._plot.conditions import outline
-from sweep_kernels.expr import evaluate, uses_time
+from sweep_kernels.symbolic.expr import evaluate, uses_time
 
 MOST_STATES = 8  # of a model whose equilibria are searched for a figure
 MOST_LABELS = 12

@@ -7,7 +7,7 @@ from typing import Any
 
 from sweep._order import in_order
 from sweep._parser import to_text
-from sweep_kernels.expr import Expr, names_in, walk
+from sweep_kernels.symbolic.expr import Expr, names_in, walk
 
 # A part gets a name once it has this many operations and is used twice, or in any case.
 _LARGE_IF_SHARED, _LARGE = 25, 400

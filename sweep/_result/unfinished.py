@@ -13,7 +13,7 @@ from sweep._parts import Parts, read_manifest
 from sweep._plan import DESCRIPTION, Plan, description_of
 from sweep._result import study_from
 from sweep._result.layout import Layout
-from sweep_kernels.codes import Outcome
+from sweep_kernels.abi.codes import Outcome
 
 
 def open_unfinished(folder: Path) -> xr.Dataset:

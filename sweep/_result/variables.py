@@ -10,7 +10,7 @@ import numpy as np
 from sweep._errors import InputError
 from sweep._text import quoted, suggestion
 from sweep._values import name_list
-from sweep_kernels.codes import Outcome, Stability, Warnings
+from sweep_kernels.abi.codes import Outcome, Stability, Warnings
 
 PEAKS = 64
 

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 from sweep._study import from_dict
-from sweep_kernels.expr import evaluate
-from sweep_kernels.source import as_function
+from sweep_kernels.symbolic.expr import evaluate
+from sweep_kernels.symbolic.source import as_function
 
 XPPAUT = shutil.which("xppaut")
 

@@ -8,7 +8,7 @@ import sweep
 from sweep._axes import Grid
 from sweep._study import resolve
 from sweep_kernels import engine
-from sweep_kernels.codes import Outcome, Stability
+from sweep_kernels.abi.codes import Outcome, Stability
 from sweep_kernels.lanes.builder import Builder
 from sweep_kernels.native import llvm
 

@@ -8,7 +8,7 @@ from scipy.special import ellipk
 
 from kernels.compiling import classify, grid_of, model
 from sweep_kernels import engine
-from sweep_kernels.codes import Limit
+from sweep_kernels.abi.codes import Limit
 
 RADIAL = "(mu + c*(x^2 + y^2) - (x^2 + y^2)^2)"
 HOPF = model({"x": 0.5, "y": 0}, {"mu": 1, "c": 0}, x=f"x*{RADIAL} - y", y=f"y*{RADIAL} + x")

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from sweep_kernels.calculus import directional, jacobian
-from sweep_kernels.expr import OPERATIONS, apply, evaluate, number, symbol
-from sweep_kernels.source import as_function
+from sweep_kernels.symbolic.calculus import directional, jacobian
+from sweep_kernels.symbolic.expr import OPERATIONS, apply, evaluate, number, symbol
+from sweep_kernels.symbolic.source import as_function
 
 X, Y = symbol("x"), symbol("y")
 BINARY = {"add", "sub", "mul", "div", "pow", "atan2", "min", "max", "mod", "and", "or"}

@@ -6,8 +6,8 @@ from scipy.optimize import brentq
 
 from kernels.compiling import classify, grid_of, model
 from sweep_kernels import engine
-from sweep_kernels.codes import Limit, Warnings
-from sweep_kernels.problem import Batch
+from sweep_kernels.abi.codes import Limit, Warnings
+from sweep_kernels.abi.problem import Batch
 
 
 def test_the_main_map_matches_its_exact_boundary():

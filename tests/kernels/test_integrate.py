@@ -7,8 +7,9 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from kernels.compiling import grid_of, integrate, model
-from sweep_kernels import engine, tableaus
-from sweep_kernels.problem import Stop, Stopped
+from sweep_kernels import engine
+from sweep_kernels.abi import schemes as tableaus
+from sweep_kernels.abi.problem import Stop, Stopped
 
 DRIVEN = model({"x": 0.5, "y": 1}, {"k": 1}, x="x*(1 - y) * cos(t)", y="k*(x - y) + sin(2*t)")
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from kernels.compiling import on_lanes
-from sweep_kernels import expr
 from sweep_kernels.lanes import maths
 from sweep_kernels.lanes.linear import Solver
+from sweep_kernels.symbolic import expr
 
 RANDOM = np.random.default_rng(1)
 EDGES = [0.0, 5e-324, 2.2e-308, 1e-20, 0.5, 1.0, 2.0, 3.0, 20.0, 700.5, 709.7, 710.4, 745.0, 746.0]

@@ -5,7 +5,7 @@ import pytest
 from scipy.special import ellipk, lambertw
 
 from kernels.compiling import classify, integrate, model
-from sweep_kernels.codes import Warnings
+from sweep_kernels.abi.codes import Warnings
 
 
 def test_prey_under_a_root_dies_out_and_stays_at_zero():

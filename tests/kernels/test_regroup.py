@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from kernels.compiling import classify, grid_of, integrate, model
-from sweep_kernels.expr import OPERATIONS, apply, interpret, number, symbol, walk
-from sweep_kernels.form import form_of
-from sweep_kernels.regroup import regrouped
+from sweep_kernels.symbolic.expr import OPERATIONS, apply, interpret, number, symbol, walk
+from sweep_kernels.symbolic.form import form_of
+from sweep_kernels.symbolic.regroup import regrouped
 
 X, Y, A, B = map(symbol, "xyab")
 EXPRESSIONS = st.recursive(

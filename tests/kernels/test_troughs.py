@@ -8,9 +8,9 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
 from kernels.compiling import classify, integrate, model
-from sweep_kernels.cancellation import without_cancellation
-from sweep_kernels.codes import Limit
-from sweep_kernels.expr import apply, evaluate, symbol
+from sweep_kernels.abi.codes import Limit
+from sweep_kernels.symbolic.cancellation import without_cancellation
+from sweep_kernels.symbolic.expr import apply, evaluate, symbol
 
 X, K = symbol("x"), symbol("k")
 CANCELLING = [

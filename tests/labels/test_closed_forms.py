@@ -10,7 +10,7 @@ from sweep import _labels
 from sweep._axes import Grid
 from sweep._labels import sites
 from sweep._study import resolve
-from sweep_kernels.codes import Outcome, Stability
+from sweep_kernels.abi.codes import Outcome, Stability
 
 
 def span(start, stop, num):

@@ -6,7 +6,7 @@ import sweep
 from sweep._basins import interval
 from sweep._study import resolve
 from sweep._summary import Summary
-from sweep_kernels.codes import Limit, Outcome
+from sweep_kernels.abi.codes import Limit, Outcome
 
 MODEL = sweep.Model({"x": "x*(1 - x)"}, initial={"x": 0.5})
 

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sweep import InputError, Model
-from sweep_kernels.expr import evaluate
+from sweep_kernels.symbolic.expr import evaluate
 
 A = np.array([[0.5, -1.0], [2.0, 0.25]])
 START, VALUES = {"x": 0.3, "v": 0.7}, {"a": 1.5, "b": 0.4}

@@ -11,7 +11,7 @@ from sweep import InputError, Model, load
 from sweep._axes import Grid
 from sweep._ranges import parse_assignments
 from sweep._study import from_dict, resolve, to_dict
-from sweep_kernels.expr import evaluate
+from sweep_kernels.symbolic.expr import evaluate
 
 KEYS = {
     "equations": {"x": "r*x*(1 - x/K)"},

@@ -7,7 +7,7 @@ from matplotlib.text import Text
 
 from sweep._plan import Plan
 from sweep._study import resolve
-from sweep_kernels.codes import Outcome
+from sweep_kernels.abi.codes import Outcome
 
 
 def made(study, over, labels, which, record=None, fill=None, **settings):

@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from sweep_kernels import layout as at
-from sweep_kernels.codes import Limit, Outcome, Stability
+from sweep_kernels.abi import layout as at
+from sweep_kernels.abi.codes import Limit, Outcome, Stability
 from sweep_kernels.drivers.cycles import NEUTRAL_LAPS, at_rest, closure, report, returned
 from sweep_kernels.drivers.functions import compiled
 from sweep_kernels.drivers.job import Lane, driver, resume, save, too_stiff

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sweep_kernels import layout as at
+from sweep_kernels.abi import layout as at
 from sweep_kernels.drivers.functions import compiled
 from sweep_kernels.drivers.memory import View, call, view
 

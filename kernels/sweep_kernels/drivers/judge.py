@@ -2,8 +2,8 @@
 
 import math
 
-from sweep_kernels import layout as at
-from sweep_kernels.codes import Outcome, Stability
+from sweep_kernels.abi import layout as at
+from sweep_kernels.abi.codes import Outcome, Stability
 from sweep_kernels.drivers.eigen import eigenvalues
 from sweep_kernels.drivers.functions import compiled
 from sweep_kernels.drivers.job import Job, Lane, lane_of

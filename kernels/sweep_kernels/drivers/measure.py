@@ -2,7 +2,7 @@
 
 import math
 
-from sweep_kernels import layout as at
+from sweep_kernels.abi import layout as at
 from sweep_kernels.drivers.functions import compiled
 from sweep_kernels.drivers.job import Lane, driver, output_of, resume
 from sweep_kernels.drivers.memory import View, view

@@ -1,6 +1,6 @@
 """Error-controlled trajectories at given times. The output starts out as NaN."""
 
-from sweep_kernels import layout as at
+from sweep_kernels.abi import layout as at
 from sweep_kernels.drivers.functions import compiled
 from sweep_kernels.drivers.job import Lane, driver, output_of, resume, save, too_stiff
 from sweep_kernels.drivers.memory import view

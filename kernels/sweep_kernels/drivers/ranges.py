@@ -1,6 +1,6 @@
 """What the ranges of the states show, from one window to the next."""
 
-from sweep_kernels import layout as at
+from sweep_kernels.abi import layout as at
 from sweep_kernels.drivers.cycles import at_rest
 from sweep_kernels.drivers.functions import compiled
 from sweep_kernels.drivers.job import Lane

@@ -1,7 +1,7 @@
 """The first stage: step as cheaply as possible, for as long as most equilibria need."""
 
-from sweep_kernels import layout as at
-from sweep_kernels.codes import Stability
+from sweep_kernels.abi import layout as at
+from sweep_kernels.abi.codes import Stability
 from sweep_kernels.drivers.functions import compiled
 from sweep_kernels.drivers.job import Lane, driver, save
 from sweep_kernels.drivers.verdict import ended, give_up, note_negative, spent

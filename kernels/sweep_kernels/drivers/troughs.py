@@ -6,7 +6,7 @@ linear. So they are held at one level, and the factor is owed until their growth
 
 import math
 
-from sweep_kernels import layout as at
+from sweep_kernels.abi import layout as at
 from sweep_kernels.drivers.functions import compiled
 from sweep_kernels.drivers.job import Lane
 

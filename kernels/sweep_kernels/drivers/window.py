@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from sweep_kernels import layout as at
+from sweep_kernels.abi import layout as at
 from sweep_kernels.drivers.functions import compiled
 from sweep_kernels.drivers.job import Lane
 

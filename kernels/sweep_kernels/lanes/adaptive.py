@@ -3,13 +3,13 @@
 import math
 import struct
 
-from sweep_kernels import layout as at
-from sweep_kernels.expr import ZERO
+from sweep_kernels.abi import layout as at
 from sweep_kernels.lanes.barriers import Barriers
 from sweep_kernels.lanes.builder import Index, Lanes, larger, smaller, where
 from sweep_kernels.lanes.equations import Equations
 from sweep_kernels.lanes.schemes import Rosenbrock, Tsitouras
 from sweep_kernels.lanes.watch import Watch
+from sweep_kernels.symbolic.expr import ZERO
 
 _TIGHTEST = 1e-11
 _ONE = struct.unpack("q", struct.pack("d", 1.0))[0]

@@ -4,16 +4,26 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
-from sweep_kernels import layout as at
-from sweep_kernels.calculus import directional, jacobian
-from sweep_kernels.expr import ONE, TIME, ZERO, Expr, apply, substitute, symbol, uses_time, walk
-from sweep_kernels.form import magnitudes
+from sweep_kernels.abi import layout as at
+from sweep_kernels.abi.schemes import FIXED
+from sweep_kernels.abi.variant import Variant
 from sweep_kernels.lanes import maths
 from sweep_kernels.lanes.builder import UNROLLED, Builder, Index, Lanes, Rows, larger, smaller
 from sweep_kernels.lanes.routine import Routine
-from sweep_kernels.tableaus import FIXED
-from sweep_kernels.timing import next_break
-from sweep_kernels.variant import Variant
+from sweep_kernels.symbolic.calculus import directional, jacobian
+from sweep_kernels.symbolic.expr import (
+    ONE,
+    TIME,
+    ZERO,
+    Expr,
+    apply,
+    substitute,
+    symbol,
+    uses_time,
+    walk,
+)
+from sweep_kernels.symbolic.form import magnitudes
+from sweep_kernels.symbolic.timing import next_break
 
 
 class Equations:

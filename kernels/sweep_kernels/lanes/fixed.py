@@ -1,13 +1,13 @@
 """A burst of fixed steps, or of a map's iterations."""
 
-from sweep_kernels import layout as at
-from sweep_kernels.expr import Expr
-from sweep_kernels.form import factors
+from sweep_kernels.abi import layout as at
 from sweep_kernels.lanes import maths
 from sweep_kernels.lanes.builder import Index, larger, smaller, where
 from sweep_kernels.lanes.equations import Equations
 from sweep_kernels.lanes.schemes import FixedStep
 from sweep_kernels.lanes.watch import Watch, off_zero
+from sweep_kernels.symbolic.expr import Expr
+from sweep_kernels.symbolic.form import factors
 
 
 def bare_burst(equations: Equations, count: Index) -> None:

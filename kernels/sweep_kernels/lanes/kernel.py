@@ -1,13 +1,13 @@
 """A whole kernel: `void kernel(double *block, int64 steps)`."""
 
-from sweep_kernels.expr import walk
+from sweep_kernels.abi.variant import Variant
 from sweep_kernels.lanes import adaptive, fixed
 from sweep_kernels.lanes.builder import Builder, Index
 from sweep_kernels.lanes.equations import Equations
 from sweep_kernels.lanes.probe import Probe
 from sweep_kernels.lanes.routine import cost
 from sweep_kernels.native import llvm
-from sweep_kernels.variant import Variant
+from sweep_kernels.symbolic.expr import walk
 
 _LAG = 24  # instructions
 

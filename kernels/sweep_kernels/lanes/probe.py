@@ -6,12 +6,12 @@ that the state moves in. The driver judges from the two whether the linearisatio
 
 import math
 
-from sweep_kernels import layout as at
-from sweep_kernels.form import magnitudes
+from sweep_kernels.abi import layout as at
 from sweep_kernels.lanes import maths
 from sweep_kernels.lanes.builder import Lanes, larger, smaller, where
 from sweep_kernels.lanes.equations import Equations
 from sweep_kernels.lanes.linear import Solver
+from sweep_kernels.symbolic.form import magnitudes
 
 NEAR = 1e-3  # the state must be this close to the root, relative to its size
 _ITERATIONS = 18

@@ -3,9 +3,9 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
-from sweep_kernels.expr import TIME, Expr, walk
 from sweep_kernels.lanes import maths
 from sweep_kernels.lanes.builder import Builder, Lanes, Rows
+from sweep_kernels.symbolic.expr import TIME, Expr, walk
 
 # Rough instruction counts, by which code is inlined, split and given a width.
 _COSTS = {"exp": 25, "log": 35, "sin": 25, "cos": 25, "tan": 50, "tanh": 25, "pow": 70}

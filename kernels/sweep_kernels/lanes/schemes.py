@@ -5,12 +5,12 @@ The tangents go through the same scheme, so they are the exact derivative of the
 
 from collections.abc import Callable, Sequence
 
-from sweep_kernels import layout as at
-from sweep_kernels import tableaus
+from sweep_kernels.abi import layout as at
+from sweep_kernels.abi import schemes as tableaus
+from sweep_kernels.abi.schemes import combine
 from sweep_kernels.lanes.builder import Index, Lanes, Rows
 from sweep_kernels.lanes.equations import Equations
 from sweep_kernels.lanes.linear import Solver
-from sweep_kernels.tableaus import combine
 
 Clock = Callable[[float], Lanes]  # the time at a fraction of the step
 

@@ -1,6 +1,6 @@
 """What a burst notes on the side of its steps, for the driver of its role."""
 
-from sweep_kernels import layout as at
+from sweep_kernels.abi import layout as at
 from sweep_kernels.lanes import maths
 from sweep_kernels.lanes.builder import Lanes, Rows, larger, smaller, where
 from sweep_kernels.lanes.equations import Equations

@@ -8,7 +8,7 @@ from sweep._readers.imported import Imported, free_name, is_finite
 from sweep._readers.sbml.formulas import rate_of, rate_symbol
 from sweep._readers.sbml.network import Network, Quantity
 from sweep._text import listed
-from sweep_kernels.expr import (
+from sweep_kernels.symbolic.expr import (
     STEPS,
     TIME,
     ZERO,

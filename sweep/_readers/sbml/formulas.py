@@ -8,8 +8,8 @@ import libsbml
 
 from sweep._readers.sbml.operators import OPERATORS
 from sweep._readers.sbml.source import Source
-from sweep_kernels.calculus import directional
-from sweep_kernels.expr import ONE, TIME, ZERO, Expr, number, substitute, symbol, walk
+from sweep_kernels.symbolic.calculus import directional
+from sweep_kernels.symbolic.expr import ONE, TIME, ZERO, Expr, number, substitute, symbol, walk
 
 MAX_OPERATIONS = 200_000  # in the whole file, written out
 MAX_CALL_DEPTH = 50

@@ -8,7 +8,7 @@ from typing import Any
 from sweep._readers.imported import free_name
 from sweep._readers.sbml.formulas import Formulas
 from sweep._readers.sbml.source import Source
-from sweep_kernels.expr import ONE, ZERO, Expr, number, symbol
+from sweep_kernels.symbolic.expr import ONE, ZERO, Expr, number, symbol
 
 
 @dataclass(slots=True)

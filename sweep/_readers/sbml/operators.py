@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import partial, reduce
 from itertools import pairwise
 
-from sweep_kernels.expr import ONE, ZERO, Expr, apply, number
+from sweep_kernels.symbolic.expr import ONE, ZERO, Expr, apply, number
 
 Operator = Callable[..., Expr]
 

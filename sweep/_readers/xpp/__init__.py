@@ -14,7 +14,7 @@ from sweep._readers.xpp.statements import Declaration, Program, read_program
 from sweep._readers.xpp.syntax import key
 from sweep._text import printable, read_text
 from sweep._tokens import is_name
-from sweep_kernels.expr import TIME, ZERO, Expr, names_in, symbol, uses_time
+from sweep_kernels.symbolic.expr import TIME, ZERO, Expr, names_in, symbol, uses_time
 
 
 def read(path: Path) -> dict[str, Any]:

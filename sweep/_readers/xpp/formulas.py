@@ -7,7 +7,7 @@ from sweep._readers.xpp.lines import Line
 from sweep._readers.xpp.statements import Declaration, Program
 from sweep._readers.xpp.syntax import BINARY, UNARY, Node, key
 from sweep._text import nearest
-from sweep_kernels.expr import TIME, ZERO, Expr, apply, number, substitute, symbol
+from sweep_kernels.symbolic.expr import TIME, ZERO, Expr, apply, number, substitute, symbol
 
 MAX_OPERATIONS = 200_000  # in the whole file, written out
 _MAX_DEPTH = 200  # of operations and calls within each other, well inside Python's stack

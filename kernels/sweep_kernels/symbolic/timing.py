@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sweep_kernels.calculus import derivative
-from sweep_kernels.expr import (
+from sweep_kernels.symbolic.calculus import derivative
+from sweep_kernels.symbolic.expr import (
     COMPARISONS,
     TIME,
     ZERO,
@@ -20,7 +20,7 @@ from sweep_kernels.expr import (
     symbol,
     walk,
 )
-from sweep_kernels.problem import System
+from sweep_kernels.symbolic.system import System
 
 _TURNS = {"sin": math.tau, "cos": math.tau, "tan": math.pi}
 _LADDER = np.concatenate([[0.0], 4.0 ** np.arange(-30, 100)])[:, None]

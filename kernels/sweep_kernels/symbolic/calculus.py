@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 
-from sweep_kernels.expr import ONE, STEPS, ZERO, Expr, apply, walk
+from sweep_kernels.symbolic.expr import ONE, STEPS, ZERO, Expr, apply, walk
 
 # d(result)/d(argument), from the argument and the result.
 _SLOPES: dict[str, Callable[[Expr, Expr], Expr]] = {

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from sweep_kernels.expr import OPERATIONS, TIME, Expr, symbol, walk
+from sweep_kernels.symbolic.expr import OPERATIONS, TIME, Expr, symbol, walk
 
 _INFIX = {"add": (" + ", 1), "sub": (" - ", 1), "mul": (" * ", 2), "div": (" / ", 2)}
 _CALLS = {op: op for op in OPERATIONS} | {"if": "where", "and": "both", "or": "either", "not": "no"}

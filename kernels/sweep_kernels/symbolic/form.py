@@ -6,9 +6,9 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from sweep_kernels.calculus import derivative, jacobian
-from sweep_kernels.cancellation import without_cancellation
-from sweep_kernels.expr import (
+from sweep_kernels.symbolic.calculus import derivative, jacobian
+from sweep_kernels.symbolic.cancellation import without_cancellation
+from sweep_kernels.symbolic.expr import (
     ONE,
     TIME,
     ZERO,
@@ -21,8 +21,8 @@ from sweep_kernels.expr import (
     symbol,
     walk,
 )
-from sweep_kernels.problem import System
-from sweep_kernels.regroup import regrouped
+from sweep_kernels.symbolic.regroup import regrouped
+from sweep_kernels.symbolic.system import System
 
 
 def denominators(roots: Sequence[Expr]) -> list[Expr]:

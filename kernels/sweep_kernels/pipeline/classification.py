@@ -6,13 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from sweep_kernels import layout as at
-from sweep_kernels.codes import Outcome, Stability, Warnings
-from sweep_kernels.expr import walk
-from sweep_kernels.launch import Launch, base_of, compile_ahead
-from sweep_kernels.measurement import Measurement, Verdicts
-from sweep_kernels.problem import Batch, Settings, Stop, System
-from sweep_kernels.variant import Variant
+from sweep_kernels.abi import layout as at
+from sweep_kernels.abi.codes import Outcome, Stability, Warnings
+from sweep_kernels.abi.problem import Batch, Settings, Stop
+from sweep_kernels.abi.variant import Variant
+from sweep_kernels.pipeline.launch import Launch, base_of, compile_ahead
+from sweep_kernels.pipeline.measurement import Measurement, Verdicts
+from sweep_kernels.symbolic.expr import walk
+from sweep_kernels.symbolic.system import System
 
 SETTLE_RTOL = 1e-6
 CONSERVING_RTOL = 1e-8  # logarithms keep a conserved total only to the tolerance

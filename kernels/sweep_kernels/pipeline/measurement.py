@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from sweep_kernels import layout as at
-from sweep_kernels.calculus import jacobian
-from sweep_kernels.codes import Limit, Outcome, Stability
-from sweep_kernels.expr import Expr, evaluate, symbol
-from sweep_kernels.launch import Launch
-from sweep_kernels.tableaus import amplification
+from sweep_kernels.abi import layout as at
+from sweep_kernels.abi.codes import Limit, Outcome, Stability
+from sweep_kernels.abi.schemes import amplification
+from sweep_kernels.pipeline.launch import Launch
+from sweep_kernels.symbolic.calculus import jacobian
+from sweep_kernels.symbolic.expr import Expr, evaluate, symbol
 
 Verdicts = dict[str, np.ndarray]
 _TRANSIENT = {"highest", "lowest", "t_highest", "settling_time"}

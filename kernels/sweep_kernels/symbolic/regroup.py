@@ -7,7 +7,7 @@ out and no quotient is touched, so `x - K` and `1 - x/K` stay exactly zero at x 
 from collections import Counter
 from collections.abc import Sequence
 
-from sweep_kernels.expr import ONE, ZERO, Expr, apply, depending_on, walk
+from sweep_kernels.symbolic.expr import ONE, ZERO, Expr, apply, depending_on, walk
 
 Term = tuple[Expr, Expr]  # a constant factor, and the rest
 

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from sweep_kernels import layout as at
-from sweep_kernels.form import Form
+from sweep_kernels.abi import layout as at
+from sweep_kernels.symbolic.form import Form
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,13 @@
 """A model's kernel as Python that a person can read and run."""
 
-from sweep_kernels import tableaus
-from sweep_kernels.calculus import jacobian
-from sweep_kernels.expr import symbol
-from sweep_kernels.form import form_of, per_capita
-from sweep_kernels.launch import method_of
-from sweep_kernels.problem import Settings, System
-from sweep_kernels.source import function_source
+from sweep_kernels.abi import schemes as tableaus
+from sweep_kernels.abi.problem import Settings
+from sweep_kernels.pipeline.launch import method_of
+from sweep_kernels.symbolic.calculus import jacobian
+from sweep_kernels.symbolic.expr import symbol
+from sweep_kernels.symbolic.form import form_of, per_capita
+from sweep_kernels.symbolic.source import function_source
+from sweep_kernels.symbolic.system import System
 
 _HEAD = '''\
 """The arithmetic that the kernel performs for one trajectory.
@@ -16,7 +17,7 @@ It is compiled to SIMD instructions that each act on several trajectories.
 
 import numpy as np
 
-from sweep_kernels.source import NAMESPACE
+from sweep_kernels.symbolic.source import NAMESPACE
 
 globals().update(NAMESPACE)  # exp, where and so on, with numpy's meanings
 '''

@@ -1,27 +1,9 @@
-"""What the kernels are asked to solve: equations, points and solver settings."""
+"""What the kernels are asked to solve: points and solver settings."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-
-from sweep_kernels.expr import Expr
-
-METHODS = ("auto", "rk4", "euler")
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class System:
-    """Equations whose only symbols are the states and the parameters. It holds no values."""
-
-    states: tuple[str, ...]
-    parameters: tuple[str, ...]
-    rates: tuple[Expr, ...]  # the next state, if discrete
-    discrete: bool = False
-    angles: frozenset[str] = frozenset()
-    populations: frozenset[str] = frozenset()
-    observed: tuple[Expr, ...] = ()  # reported after the states
-    forcing_period: Expr | None = None  # None: inferred
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

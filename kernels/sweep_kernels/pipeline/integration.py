@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from sweep_kernels import layout as at
-from sweep_kernels.expr import evaluate
-from sweep_kernels.launch import Launch
-from sweep_kernels.problem import Batch, Settings, Stop, System
+from sweep_kernels.abi import layout as at
+from sweep_kernels.abi.problem import Batch, Settings, Stop
+from sweep_kernels.pipeline.launch import Launch
+from sweep_kernels.symbolic.expr import evaluate
+from sweep_kernels.symbolic.system import System
 
 RTOL = 1e-8
 MAX_STEPS = 10**7

@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from sweep_kernels import layout as at
-from sweep_kernels.expr import evaluate, table
-from sweep_kernels.form import form_of
+from sweep_kernels.abi import layout as at
+from sweep_kernels.abi.problem import Batch, Settings, Stop, Stopped
+from sweep_kernels.abi.variant import Variant
 from sweep_kernels.native import cache, llvm
-from sweep_kernels.problem import Batch, Settings, Stop, Stopped, System
-from sweep_kernels.timing import timing_of
-from sweep_kernels.variant import Variant
+from sweep_kernels.symbolic.expr import evaluate, table
+from sweep_kernels.symbolic.form import form_of
+from sweep_kernels.symbolic.system import System
+from sweep_kernels.symbolic.timing import timing_of
 
 # Drivers that are compiled together, and what the user is told of them.
 _VERDICTS = "the kernels. That happens once on each machine, and takes about 20 seconds"

@@ -6,8 +6,8 @@ As typed, that term is zero below x = 1e-16. It becomes `a*x` times a factor tha
 import math
 from collections.abc import Sequence
 
-from sweep_kernels.calculus import derivative
-from sweep_kernels.expr import (
+from sweep_kernels.symbolic.calculus import derivative
+from sweep_kernels.symbolic.expr import (
     ONE,
     ZERO,
     Expr,

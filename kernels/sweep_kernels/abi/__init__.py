@@ -1,0 +1,1 @@
+"""What the lane code, the drivers and their callers agree on. It needs no compiler."""

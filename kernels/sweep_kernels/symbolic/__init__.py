@@ -1,0 +1,1 @@
+"""The equations as a graph of expressions, and what follows from it."""
