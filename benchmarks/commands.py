@@ -182,7 +182,7 @@ def driver(suite: Suite) -> Iterator[Row]:
     """The processor time of the process that holds the scheduler and saves the chunks."""
     if not suite.has("distributed"):
         return
-    from sweep._cluster import tasks
+    from sweep._execution.cluster import tasks
 
     side, few = suite.size(1500, 300), suite.size(100, 50)
     sweep.run("cannibalism", cannibalism_axes(few), **ALONE)

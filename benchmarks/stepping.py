@@ -189,8 +189,8 @@ def arithmetic_widths(assembly: str) -> list[int]:
 
 @benchmark("packed")
 def packed(suite: Suite) -> Iterator[Row]:
-    from sweep._axes import Grid
-    from sweep._study import resolve
+    from sweep._results.loading import resolve
+    from sweep._study.axes import Grid
     from sweep_kernels.engine import assembly
 
     problems, full = ARITHMETIC | TRANSCENDENTAL, machine.vector_bits()

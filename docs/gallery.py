@@ -40,8 +40,8 @@ def draw_explorer(folder: Path) -> None:
     from matplotlib.backend_bases import MouseEvent
     from matplotlib.figure import Figure
 
-    from sweep._plot.window import SIZE, Window
-    from sweep._result import open_result
+    from sweep._execution.opening import open_result
+    from sweep._plotting.window import SIZE, Window
 
     run("sweep run omnivory beta=0.2:5:80 delta=0.05:2:80 mu=1,2 -o e.nc --no-plot", folder)
     figure = Figure(figsize=SIZE)

@@ -3,21 +3,21 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from sweep._errors import InputError
+from sweep._core.errors import InputError
 from sweep._version import __version__
 
 if TYPE_CHECKING:
-    from sweep._basins import shares
-    from sweep._claims import check
-    from sweep._diagram import diagram
-    from sweep._equilibria import equilibria
-    from sweep._explore import explore
-    from sweep._model import Model
-    from sweep._plot import plot
-    from sweep._readers import load
-    from sweep._run import run
-    from sweep._study import Study
-    from sweep._trajectory import trajectory
+    from sweep._analysis.basins import shares
+    from sweep._analysis.claims import check
+    from sweep._analysis.diagram import diagram
+    from sweep._analysis.equilibria import equilibria
+    from sweep._execution.run import run
+    from sweep._execution.trajectory import trajectory
+    from sweep._model.model import Model
+    from sweep._plotting.explore import explore
+    from sweep._plotting.plot import plot
+    from sweep._results.loading import load
+    from sweep._study.study import Study
 
 __all__ = [
     "InputError",
@@ -37,17 +37,17 @@ __all__ = [
 
 # Each name is imported on first use, so that `sweep --help` does not wait for numpy.
 _HOMES = {
-    "Model": "_model",
-    "Study": "_study",
-    "check": "_claims",
-    "diagram": "_diagram",
-    "equilibria": "_equilibria",
-    "explore": "_explore",
-    "load": "_readers",
-    "plot": "_plot",
-    "run": "_run",
-    "shares": "_basins",
-    "trajectory": "_trajectory",
+    "Model": "_model.model",
+    "Study": "_study.study",
+    "check": "_analysis.claims",
+    "diagram": "_analysis.diagram",
+    "equilibria": "_analysis.equilibria",
+    "explore": "_plotting.explore",
+    "load": "_results.loading",
+    "plot": "_plotting.plot",
+    "run": "_execution.run",
+    "shares": "_analysis.basins",
+    "trajectory": "_execution.trajectory",
 }
 
 

@@ -13,7 +13,8 @@ from typing import Any
 
 import click
 
-from sweep._errors import InputError
+from sweep._cli.messages import tell
+from sweep._core.errors import InputError
 from sweep._version import __version__
 
 # The descriptions stand here so that `sweep --help` imports no subcommand.
@@ -45,14 +46,6 @@ TERMINATED = 128 + signal.SIGTERM
 
 class Terminated(KeyboardInterrupt):
     """SIGTERM, which unwinds like Ctrl-C so that jobs are cancelled and files closed."""
-
-
-def tell(message: str) -> None:
-    """Write to standard error. The message may quote a user's file."""
-    from sweep._text import printable
-
-    with suppress(OSError):  # a closed pipe must not change how the command ends
-        click.echo("\n".join(map(printable, message.split("\n"))), err=True)
 
 
 class _Messages(logging.Handler):

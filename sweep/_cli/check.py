@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 import click
 
 from sweep._cli.common import workers_option
-from sweep._text import printable
+from sweep._core.text import printable
 
 if TYPE_CHECKING:
-    from sweep._claims import Finding
+    from sweep._analysis.claims import Finding
 
 FALSE_CLAIM = 1
 
@@ -65,7 +65,7 @@ def command(ctx: click.Context, study: str, workers: int | None, as_json: bool) 
     counterexample. The exit status is 0 if every claim holds and every claim marked as an erratum
     is false, else 1. `sweep show cannibalism` has examples, and docs/claims.md every key.
     """
-    from sweep._claims.findings import findings
+    from sweep._analysis.claims.findings import findings
 
     found = []
     for finding in findings(study, workers=workers):

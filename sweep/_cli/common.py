@@ -44,7 +44,7 @@ class _Number(click.ParamType):
     def convert(
         self, value: Any, param: click.Parameter | None, ctx: click.Context | None
     ) -> float:
-        from sweep._values import real
+        from sweep._model.checks import real
 
         flag = param.opts[0] if param else "value"
         if flag == "--dt" and any(mark in str(value) for mark in ":,"):

@@ -6,10 +6,11 @@ from typing import Any
 
 import click
 
-from sweep._cli import common, tell
+from sweep._cli import common
+from sweep._cli.messages import tell
 from sweep._cli.outputs import default_output, figure_beside
-from sweep._errors import InputError
-from sweep._files import as_path, check_writable
+from sweep._core.errors import InputError
+from sweep._core.files import as_path, check_writable
 
 _DATA = (".nc", ".zarr")
 
@@ -48,10 +49,10 @@ def command(
       sweep diagram omnivory beta=0.2:5 delta=0.05:2
       sweep diagram harvesting dt=0.1:5 a2=0.6 --json
     """
-    from sweep import _plot
-    from sweep._diagram import diagram, report
-    from sweep._ranges import parse_assignments
-    from sweep._result import save
+    from sweep._analysis.diagram import diagram, report
+    from sweep._plotting import plot
+    from sweep._results.store import save
+    from sweep._study.ranges import parse_assignments
 
     data, figure = None, None
     if output is not None or not as_json:
@@ -64,13 +65,13 @@ def command(
         save(dataset, data)
         tell(f"Wrote {data}")
     if figure:
-        _plot.save(dataset, figure)
+        plot.save(dataset, figure)
         tell(f"Wrote {figure}")
 
 
 def _files(output: str | Path) -> tuple[Path | None, Path]:
     """Where the data go, if anywhere, and where the figure goes."""
-    from sweep._plot import FORMATS
+    from sweep._plotting.plot import FORMATS
 
     path = as_path(output)
     if path.suffix.lower() in FORMATS:
@@ -81,7 +82,7 @@ def _files(output: str | Path) -> tuple[Path | None, Path]:
             f"{path}: a diagram is saved as a figure (.png, .pdf, .svg) or as data (.nc, .zarr). "
             "Change the ending, or print the special points with --json."
         )
-    from sweep._job import checked_output
+    from sweep._execution.job import checked_output
 
     checked_output(path)
     check_writable(figure_beside(path))

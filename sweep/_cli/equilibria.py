@@ -32,9 +32,9 @@ def command(
       sweep equilibria cannibalism e=2.878
       sweep equilibria omnivory --method euler
     """
-    from sweep._equilibria.report import as_data, as_text
-    from sweep._equilibria.survey import at_one_point, survey
-    from sweep._ranges import parse_assignments
+    from sweep._analysis.equilibria.report import as_data, as_text
+    from sweep._analysis.equilibria.survey import at_one_point, survey
+    from sweep._study.ranges import parse_assignments
 
     resolved = at_one_point(study, parse_assignments(assignments), method=method, dt=dt)
     found = survey(resolved, negative)

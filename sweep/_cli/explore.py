@@ -11,6 +11,6 @@ def command(result: str) -> None:
     RESULT is a .nc or .zarr file from `sweep run`, finished or not. A click, or an arrow key,
     shows that point's verdict, time series and phase portrait. Further axes get sliders.
     """
-    from sweep._explore import explore
+    from sweep._plotting.explore import explore
 
     explore(result)

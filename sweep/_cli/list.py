@@ -4,7 +4,7 @@ import tomllib
 
 import click
 
-from sweep._readers import bundled
+from sweep._study.readers import bundled
 
 
 @click.command(name="list")

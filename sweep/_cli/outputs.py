@@ -5,9 +5,9 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from sweep._cli import tell
-from sweep._errors import InputError
-from sweep._files import unused_name
+from sweep._cli.messages import tell
+from sweep._core.errors import InputError
+from sweep._core.files import unused_name
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -28,12 +28,12 @@ def default_output(study: str, ending: str = "") -> Path:
 
 def save_figure(output: Path, dataset: "xr.Dataset | None" = None) -> None:
     """The result is safe by now, so a figure that cannot be drawn does not fail the run."""
-    from sweep import _plot
-    from sweep._result import open_result
+    from sweep._execution.opening import open_result
+    from sweep._plotting import plot
 
     try:
         with open_result(output) if dataset is None else dataset as result:
-            _plot.save(result, figure_beside(output))
+            plot.save(result, figure_beside(output))
     except InputError as error:
         tell(f"No figure: {error}")
     else:

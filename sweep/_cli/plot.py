@@ -5,10 +5,10 @@ from typing import Any
 
 import click
 
-from sweep import _plot
-from sweep._cli import tell
 from sweep._cli.common import split_names
-from sweep._files import unused_name
+from sweep._cli.messages import tell
+from sweep._core.files import unused_name
+from sweep._plotting import plot
 
 
 @click.command("plot")
@@ -50,13 +50,13 @@ def command(result: str, assignments: tuple[str, ...], output: str | None, **cho
       sweep plot map.nc a=0.6 --states x
     """
     if output is not None:
-        _plot.check_path(output)
-    from sweep._plot.selection import select
-    from sweep._result import open_result
+        plot.check_path(output)
+    from sweep._execution.opening import open_result
+    from sweep._plotting.selection import select
 
     with open_result(result) as dataset:
         path = output or unused_name(_beside(Path(result).expanduser()))
-        _plot.save(select(dataset, assignments), path, **choices)
+        plot.save(select(dataset, assignments), path, **choices)
     tell(f"Wrote {path}")
 
 

@@ -5,9 +5,10 @@ from typing import Any
 
 import click
 
-from sweep._cli import cluster, common, tell
+from sweep._cli import cluster, common
+from sweep._cli.messages import tell
 from sweep._cli.outputs import default_output, figure_beside, save_figure
-from sweep._files import check_apart, check_writable
+from sweep._core.files import check_apart, check_writable
 
 
 def _shard(ctx: click.Context, param: click.Parameter, text: str | None) -> Any:
@@ -66,11 +67,10 @@ def command(
       sweep run cannibalism e=1:4:500 a=0.4,0.6,0.9 b=6
       sweep run mine.toml x=0:5 y=0:5 --samples 10000
     """
-    from sweep import _estimate
-    from sweep._job import Job, checked_output
-    from sweep._ranges import parse_assignments
-    from sweep._run import earlier
-    from sweep._study import resolve
+    from sweep._execution import estimate
+    from sweep._execution.job import Job, checked_output
+    from sweep._results.loading import earlier, resolve
+    from sweep._study.ranges import parse_assignments
 
     if shard and output is None:
         raise click.UsageError("--shard needs -o, the output that all the shards work towards.")
@@ -83,8 +83,8 @@ def command(
         check_writable(figure_beside(path))
 
     if dry_run:
-        click.echo(_estimate.report(plan, path, job.threads))
-        _estimate.check_fits(plan, path, job.threads)
+        click.echo(estimate.report(plan, path, job.threads))
+        estimate.check_fits(plan, path, job.threads)
         return
     if shard:
         points = job.shard(plan, path, *shard)

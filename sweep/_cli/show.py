@@ -21,11 +21,11 @@ def command(
       sweep show model.ode k=0:2:100 > model.toml
       sweep show lorenz --kernel
     """
-    from sweep._axes import Grid
-    from sweep._ranges import parse_assignments
-    from sweep._readers import bundled
-    from sweep._readers.toml import to_toml
-    from sweep._study import resolve
+    from sweep._results.loading import resolve
+    from sweep._study.axes import Grid
+    from sweep._study.ranges import parse_assignments
+    from sweep._study.readers import bundled
+    from sweep._study.readers.toml import to_toml
 
     resolved = resolve(study, parse_assignments(assignments), method=method, dt=dt)
     if kernel:

@@ -4,10 +4,11 @@ from typing import Any
 
 import click
 
-from sweep._cli import cluster, common, tell
+from sweep._cli import cluster, common
+from sweep._cli.messages import tell
 from sweep._cli.outputs import default_output, save_figure
-from sweep._errors import InputError
-from sweep._files import as_path, check_apart, check_writable
+from sweep._core.errors import InputError
+from sweep._core.files import as_path, check_apart, check_writable
 
 FIGURE_TIMES = 5001  # enough for a chaotic path to look smooth
 
@@ -49,14 +50,15 @@ def command(
       sweep trajectory lorenz --t-end 50 -o lorenz.png
       sweep trajectory cannibalism x=1,4 y=1,8 --t-end 30 -o paths.csv
     """
-    from sweep import _plot, _store
-    from sweep._job import Job
-    from sweep._ranges import parse_assignments
-    from sweep._trajectory import USUAL_TIMES, plan_paths, report_failures
+    from sweep._execution.job import Job
+    from sweep._execution.trajectory import USUAL_TIMES, plan_paths, report_failures
+    from sweep._plotting import plot
+    from sweep._results import store
+    from sweep._study.ranges import parse_assignments
 
     path = default_output(study, "-trajectory") if output is None else as_path(output)
-    is_figure = path.suffix.lower() in _plot.FORMATS
-    if not is_figure and path.suffix.lower() not in _store.FORMATS:
+    is_figure = path.suffix.lower() in plot.FORMATS
+    if not is_figure and path.suffix.lower() not in store.FORMATS:
         raise InputError(
             f"{path}: the name of an output must end in .nc, .zarr or .csv for the numbers, or in "
             ".png, .pdf or .svg for a figure."
@@ -70,7 +72,7 @@ def command(
     with job.dataset(plan, None if is_figure else path) as dataset:
         report_failures(plan, dataset)
         if is_figure:
-            _plot.save(dataset, path)
+            plot.save(dataset, path)
         tell(f"Wrote {path}")
         if output is None:
             save_figure(path, dataset)

@@ -5,8 +5,8 @@ import ctypes
 import numpy as np
 
 import sweep
-from sweep._axes import Grid
-from sweep._study import resolve
+from sweep._results.loading import resolve
+from sweep._study.axes import Grid
 from sweep_kernels import engine
 from sweep_kernels.abi.codes import Outcome, Stability
 from sweep_kernels.lanes.builder import Builder

@@ -10,9 +10,9 @@ import atheris
 
 with atheris.instrument_imports(include=["sweep"]):
     from sweep import InputError
-    from sweep._parser import FUNCTIONS, parse, to_text
-    from sweep._readers.toml import loads, to_toml
-    from sweep._study import STUDY_KEYS, from_dict
+    from sweep._model.parser import FUNCTIONS, parse, to_text
+    from sweep._study.readers.toml import loads, to_toml
+    from sweep._study.study import STUDY_KEYS, from_dict
 
 NAMES = ["x", "y", "β", "lambda", "sign"]
 STUDY = '[equations]\nx = "-y*x"\n[parameters]\ny = 1\n[initial]\nx = 1\n'

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sweep import InputError
-from sweep._parser import parse, to_text
+from sweep._model.parser import parse, to_text
 from sweep_kernels.symbolic.expr import OPERATIONS, TIME, apply, evaluate, number, symbol
 
 VALUES = {"x": 1.5, "y": -0.75, "β": 3.0, "lambda": 0.25, "S": 2.0, "c1": 5.0}

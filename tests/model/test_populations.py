@@ -1,8 +1,8 @@
 import pytest
 
 from sweep import Model
-from sweep._axes import Grid
-from sweep._study import resolve
+from sweep._results.loading import resolve
+from sweep._study.axes import Grid
 
 
 def populations(equations, over=None, **keys):

@@ -1,0 +1,1 @@
+"""Equilibria, continuation, diagrams, claims and basins."""

@@ -1,0 +1,65 @@
+"""What a paper claims about a model, and whether it is so."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from sweep._analysis.claims.findings import Finding, findings
+from sweep._analysis.claims.reading import Claim, read_claims
+from sweep._analysis.equilibria.rounding import tabulate
+from sweep._study.study import Study
+from sweep_kernels.symbolic.expr import Expr, names_in
+
+__all__ = ["Condition", "Finding", "check", "conditions"]
+
+
+def check(study: Any, *, workers: int | None = None) -> list[Finding]:
+    """Test a study's [equilibria] formulas and its [[claims]], and return a finding for each.
+
+    study    a study, a path or a bundled study's name
+    workers  the number of threads; by default, all usable cores
+
+    A finding has `claim`, `finding` and `verdict` as text, and `counterexample` for a false
+    condition. Its `ok` is true if the claim holds, or if a known erratum is confirmed to be false.
+    """
+    return list(findings(study, workers=workers))
+
+
+@dataclass(frozen=True, slots=True)
+class Condition:
+    """A claimed region, to be drawn over a map."""
+
+    text: str
+    erratum: bool
+    holds: Callable[[Mapping[str, Any]], np.ndarray]
+
+
+def _holds(condition: Expr, values: Mapping[str, Any]) -> np.ndarray:
+    return np.asarray(tabulate([condition], values)[..., 0] != 0)
+
+
+def _applies(claim: Claim, claimed: Study, study: Study) -> bool:
+    """Whether a claim ranges over the axes of a sweep, at the same values of everything else."""
+    assert claim.where is not None
+    theirs, ours = (dict(s.model.parameters) | s.solver for s in (claimed, study))
+    fixed = (theirs.keys() | ours.keys()) - study.sweep.keys()
+    return (
+        study.sweep.keys() <= claimed.sweep.keys()
+        and not names_in([claim.where]).isdisjoint(study.sweep)
+        and all(theirs.get(name) == ours.get(name) for name in fixed)
+    )
+
+
+def conditions(study: Study) -> list[Condition]:
+    """The `where` of each claim that is made about the sweep that `study` describes."""
+    found: dict[Expr, Condition] = {}
+    for claim in read_claims(study):
+        if claim.where is not None and any(
+            _applies(claim, s, study) for s in claim.studies.values()
+        ):
+            holds = partial(_holds, claim.where)
+            found.setdefault(claim.where, Condition(claim.where_text, claim.erratum, holds))
+    return list(found.values())

@@ -1,0 +1,115 @@
+"""Takes out what makes equilibria come in families: conserved totals, and turns of an angle."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sweep._analysis.continuation.field import Field
+from sweep._analysis.continuation.seeds import parameter_values, sizes
+from sweep_kernels.symbolic.calculus import directional
+from sweep_kernels.symbolic.expr import ONE, ZERO, Expr, number, substitute, symbol, walk
+
+_RANK = 1e-10  # a singular value below this share of the largest is rounding
+
+
+def with_angles(field: Field) -> Field:
+    """Treats as an angle each state that the rates repeat in, or it has endless equilibria."""
+    waves = [node for node in walk(field.rates) if node.op in ("sin", "cos", "tan")]
+    hidden = {wave: symbol(f"wave {k}") for k, wave in enumerate(waves)}
+    rest = substitute([*field.rates, *(wave.args[0] for wave in waves)], hidden)
+    angles = set(field.angles)
+    for name in field.states if waves else ():
+        slopes = directional(rest, {symbol(name): ONE})
+        direct, turns = slopes[: field.size], slopes[field.size :]
+        whole = all(turn.op == "number" and turn.value.is_integer() for turn in turns)
+        if whole and set(direct) == {ZERO} and set(turns) != {ZERO}:
+            angles.add(name)
+    return replace(field, angles=frozenset(angles), nonnegative=field.nonnegative - angles)
+
+
+def without_totals(field: Field) -> Field:
+    """Eliminates one state for each linear conservation law. The start sets the totals."""
+    rng = np.random.default_rng(0)
+    first, second = (_sampled(field, rng) for _ in range(2))
+    if min(first[0].shape[1], second[0].shape[1]) < 2 * field.size:
+        return field
+    # Eliminate the largest states, since a small one would be lost in the difference.
+    kept: list[int] = []
+    start = np.abs(field.start(first[0][field.size :, :1]))[:, 0]
+    for index in np.argsort(start, kind="stable").tolist():
+        if any(_independent(rates[:, [*kept, index]]) for _, rates, _ in (first, second)):
+            kept.append(index)
+    kept.sort()
+    names = [symbol(name) for name in field.states]
+    replacements = {}
+    for index in sorted(set(range(field.size)) - set(kept)):
+        weights = _weights(field, kept, index, first, second)
+        total = field.initial[index] - sum((w * field.initial[k] for k, w in weights), ZERO)
+        replacements[names[index]] = total + sum((w * names[k] for k, w in weights), ZERO)
+    field = field.substituted(replacements)
+    return replace(
+        field,
+        states=tuple(field.states[k] for k in kept),
+        rates=tuple(field.rates[k] for k in kept),
+        initial=tuple(field.initial[k] for k in kept),
+    )
+
+
+_Samples = tuple[np.ndarray, np.ndarray, np.ndarray]
+
+
+def _sampled(field: Field, rng: np.random.Generator) -> _Samples:
+    """Positions of many sizes at one set of parameters, the rates there, and each rate's unit."""
+    n, count = field.size, 60 + 12 * field.size
+    parameters = np.repeat(parameter_values(field, 1, rng), count, axis=1)
+    decades = rng.uniform(-1, 1, (n, count)) * rng.choice([0.5, 2, 5], count)
+    z = np.vstack([sizes(field)[:, None] * 10**decades, parameters])
+    rates = field.function(field.rates)(z).T
+    usable = np.isfinite(rates).all(axis=1)
+    z, rates = z[:, usable], rates[usable]
+    units = np.array([np.median(np.abs(r[r != 0])) if r.any() else 1.0 for r in rates.T])
+    return z, rates / units, units
+
+
+def _level(rates: np.ndarray) -> np.ndarray:
+    largest = np.abs(rates).max(axis=1, keepdims=True)
+    return rates / np.where(largest > 0, largest, 1.0)
+
+
+def _independent(rates: np.ndarray) -> bool:
+    singular = np.linalg.svd(_level(rates), compute_uv=False)
+    return bool(singular[-1] > _RANK * singular[0])
+
+
+def _weights(
+    field: Field, kept: list[int], index: int, *samples: _Samples
+) -> list[tuple[int, Expr]]:
+    """The multiples of the kept rates that add up to the rate `index`."""
+    fits = []
+    for _, rates, units in samples:
+        level = _level(rates[:, [*kept, index]])
+        fit = np.linalg.lstsq(level[:, :-1], level[:, -1])[0]
+        fits.append(np.where(np.abs(fit) > 1e-9, fit, 0.0) * units[index] / units[kept])
+    used = [k for k, weight in zip(kept, fits[0], strict=True) if weight]
+    if np.allclose(fits[0], fits[1], rtol=1e-9, atol=0):
+        rounded = [number(float(f"{weight:.12g}")) for weight in fits[0] if weight]
+        return list(zip(used, rounded, strict=True))
+    return list(zip(used, _varying_weights(field, [*used, index], samples[0]), strict=True))
+
+
+def _varying_weights(field: Field, columns: list[int], samples: _Samples) -> list[Expr]:
+    """Weights that depend on a free parameter, such as a yield: elimination on expressions."""
+    z, rates, _ = samples
+    values = _level(rates[:, columns])
+    rows: list[list[Expr]] = []
+    for column in range(len(columns) - 1):
+        pivot = int(np.abs(values[:, column]).argmax())
+        values = values - np.outer(values[:, column] / values[pivot, column], values[pivot])
+        state = {symbol(x): number(v) for x, v in zip(field.states, z[:, pivot], strict=False)}
+        row = substitute([field.rates[k] for k in columns], state)
+        for earlier, other in enumerate(rows):
+            row = [a - row[earlier] * b for a, b in zip(row, other, strict=True)]
+        row = [a / row[column] for a in row]
+        rows = [[a - old[column] * b for a, b in zip(old, row, strict=True)] for old in rows]
+        rows.append(row)
+    return [row[-1] for row in rows]

@@ -1,0 +1,134 @@
+"""Bifurcation diagrams: continued equilibria and simulated attractors in one dataset."""
+
+import json
+import logging
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sweep._analysis.continuation import seeds
+from sweep._analysis.continuation.branches import Findings, Survey
+from sweep._analysis.continuation.curves import Chart
+from sweep._analysis.diagram import tables
+from sweep._analysis.diagram.question import Question, formulas, pose, positions, values_at
+from sweep._analysis.equilibria import find
+from sweep._core.threads import usable_cores
+from sweep._model import checks
+from sweep._results.dataset import provenance
+from sweep._results.loading import resolve
+from sweep_kernels.abi.codes import Outcome
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_MOST_WARNINGS = 8  # shown; the dataset keeps them all
+
+log = logging.getLogger("sweep")
+
+
+def diagram(
+    study: Any,
+    over: Mapping[str, Any] | None = None,
+    *,
+    negative: bool = False,
+    simulate: bool = True,
+    method: str | None = None,
+    dt: float | None = None,
+    t_max: float | None = None,
+    max_steps: int | None = None,
+    rtol: float | None = None,
+    atol: float | None = None,
+    workers: int | None = None,
+    progress: bool | None = None,
+) -> "xr.Dataset":
+    """The bifurcation diagram over one or two parameters. It needs no start point.
+
+    >>> sweep.diagram("cannibalism", {"e": {"start": 0.1, "stop": 4}})
+
+    With one parameter it holds every branch of equilibria, their special points, and simulated
+    attractors. With two it holds the curves of special points, and a simulated map.
+
+    study     a Model, a Study, a path or a bundled study's name
+    over      a range for each varied parameter (or dt), and a number for each value to fix.
+              A range's `num`, or a list, gives the values to simulate.
+    negative  also follow branches on which a population is negative
+    simulate  False leaves out the simulated attractors, and so compiles nothing
+
+    The other keywords are those of `run`. A fixed-step method is analysed as the map that it is.
+    """
+    import xarray as xr
+
+    solver: dict[str, Any] = {"t_max": t_max, "max_steps": max_steps, "rtol": rtol, "atol": atol}
+    resolved = resolve(study, over, keep_axes=False, observe=(), method=method, dt=dt, **solver)
+    question = pose(resolved, checks.flag(negative, "negative"))
+    threads = usable_cores() if workers is None else checks.whole(workers, "workers", 1, 4096)
+    simulate = checks.flag(simulate, "simulate")
+    if len(question.names) == 1:
+        table, warnings = _branches(question, simulate, threads)
+        background = None
+    else:
+        background = _map(question, threads, progress) if simulate else None
+        table, warnings = _curves(question)
+    warnings = [*question.warnings, *warnings]
+    coords = {"parameter": question.names, "state": list(question.grid.system.states)}
+    dataset = xr.Dataset(table, coords)
+    if background is not None:
+        taken = {*dataset.variables, *dataset.dims}
+        spare = {dim: f"{dim}_" for dim in background.dims if dim in taken}
+        dataset = dataset.merge(background.rename(spare))
+    dataset.attrs = provenance(resolved, "diagram") | {"warnings": json.dumps(warnings)}
+    for warning in warnings[:_MOST_WARNINGS]:
+        log.warning("%s", warning)
+    if len(warnings) > _MOST_WARNINGS:
+        log.warning(
+            "The dataset's attribute 'warnings' has %d more.", len(warnings) - _MOST_WARNINGS
+        )
+    return dataset
+
+
+def _hints(question: Question) -> np.ndarray:
+    """Equilibria from the user's formulas and from the search at single parameter values."""
+    field, system = question.field, question.grid.system
+    assert field is not None
+    parameters = seeds.parameter_values(field, 40, np.random.default_rng(4))
+    hints = [np.empty((field.size + len(field.free), 0))]
+    hints += [positions(field, x, parameters) for x in formulas(question, parameters).values()]
+    middle = np.median(parameters, axis=1, keepdims=True)
+    start = field.model_state(np.vstack([field.start(middle), middle]))[:, 0]
+    values = {k: float(np.ravel(v)[0]) for k, v in values_at(question, middle).items()}
+    if np.isfinite(start).all():
+        roots = find(system, values, start.tolist(), exact=False).roots
+        hints += [positions(field, root.state[:, None], middle) for root in roots]
+    return np.hstack(hints)
+
+
+def _branches(question: Question, simulate: bool, threads: int) -> tuple[tables.Table, list[str]]:
+    survey = Survey(question.field, _hints(question)).complete() if question.field else None
+    table = {}
+    if simulate:
+        from sweep._analysis.diagram import attractors
+
+        verdicts = attractors.simulate(question.grid, survey, threads, question.refine)
+        table = tables.attractors(verdicts)
+        if survey:
+            rest = verdicts["outcome"] == Outcome.EQUILIBRIUM
+            states, values = verdicts["final"][rest].T, verdicts["value"][None, rest]
+            survey.extend(positions(survey.field, states, values))
+    found = survey.findings if survey else Findings()
+    points = tables.specials(question, [[special] for special in found.specials])
+    return tables.branches(question, found.branches) | points | table, found.warnings
+
+
+def _curves(question: Question) -> tuple[tables.Table, list[str]]:
+    if question.field is None:
+        return tables.specials(question, []), []
+    chart = Chart(question.field, _hints(question))
+    return tables.specials(question, chart.curves), chart.warnings
+
+
+def _map(question: Question, threads: int, progress: bool | None) -> "xr.Dataset":
+    from sweep._execution.run import run
+
+    record = ["stability"]
+    return run(question.grid.study, record=record, workers=threads, progress=progress)

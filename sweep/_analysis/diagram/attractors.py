@@ -1,0 +1,185 @@
+"""Simulated attractors along one parameter, from enough starts that hysteresis shows."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sweep._analysis.continuation.branches import Survey
+from sweep._core.threads import pool
+from sweep._study.axes import Grid
+from sweep_kernels import engine
+from sweep_kernels.abi.codes import Outcome
+
+Verdicts = dict[str, Any]
+
+_KEPT = ("outcome", "final", "minimum", "maximum", "peaks", "period", "lyapunov")
+_MOVING = (Outcome.CYCLE, Outcome.QUASIPERIODIC, Outcome.CHAOS, Outcome.HETEROCLINIC)
+_EXPLORED = 60  # parameter values that get further starts
+_SCATTERED = 4  # random starts at each of them
+_BESIDE = 8  # most starts beside unstable equilibria, at each of them
+_ROUNDS = 16  # of carrying attractors on to neighbouring values
+_CHUNK = 256
+_FINER, _MOST_DETAIL = 6, 700  # times as many values where there is detail, and most such starts
+
+
+class _Collection:
+    """The distinct attractors at each value of the parameter."""
+
+    def __init__(self, grid: Grid, workers: int) -> None:
+        self.grid, self.workers = grid, workers
+        self.found: list[list[Verdicts]] = [[] for _ in range(grid.size)]
+
+    def classify(self, columns: Sequence[int], starts: Any, record: str) -> list[Verdicts]:
+        """One verdict for each column, from the starts in rows, or else from the model's own."""
+        grid, batch = self.grid, self.grid.batch_at(np.array(columns))
+        if starts is not None:
+            batch = replace(batch, initial=list(np.array(starts).T))
+        # Dealing the points out in turn gives each task its share of the costly ones.
+        tasks = max(min(self.workers, batch.size), -(-batch.size // _CHUNK))
+        parts = [batch.take(np.arange(first, batch.size, tasks)) for first in range(tasks)]
+        with pool(self.workers) as (submit, stop):
+            rest = grid.settings, (record,), stop
+            futures = [submit(engine.classify, grid.system, part, *rest) for part in parts]
+            results = [future.result() for future in futures]
+        places = (divmod(index, tasks) for index in range(batch.size))
+        return [{name: v[row] for name, v in results[task].items()} for row, task in places]
+
+    def add(self, columns: Sequence[int], starts: Any = None) -> None:
+        if not len(columns):
+            return
+        for column, verdict in zip(columns, self.classify(columns, starts, "peaks"), strict=True):
+            attracts = verdict["outcome"] in (Outcome.EQUILIBRIUM, *_MOVING)
+            is_new = attracts and not any(_same(verdict, other) for other in self.found[column])
+            if starts is None or is_new:
+                self.found[column].append(verdict | {"column": column, "own_start": starts is None})
+
+    def add_pairs(self, pairs: Iterable[tuple[int, np.ndarray]]) -> None:
+        listed = list(pairs)
+        self.add([column for column, _ in listed], [start for _, start in listed])
+
+    def moving(self, column: int) -> list[Verdicts]:
+        return [verdict for verdict in self.found[column] if verdict["outcome"] in _MOVING]
+
+
+def _same(a: Verdicts, b: Verdicts) -> bool:
+    if a["outcome"] != b["outcome"]:
+        return False
+    # The extremes of a finite run of chaos vary from run to run.
+    share = 0.01 if a["outcome"] in (Outcome.EQUILIBRIUM, Outcome.CYCLE) else 0.2
+    extent = np.maximum(a["maximum"] - a["minimum"], b["maximum"] - b["minimum"])
+    tolerance = share * extent + 1e-6 * np.abs(a["maximum"]) + 1e-9 * a["scale"].min()
+    apart = any((np.abs(a[name] - b[name]) > tolerance).any() for name in ("minimum", "maximum"))
+    return not apart and not abs(a["period"] - b["period"]) > 0.01 * a["period"]
+
+
+def simulate(grid: Grid, survey: Survey | None, workers: int, refine: bool) -> Verdicts:
+    """A row for each distinct attractor at each value, and for wherever the model's start ends.
+
+    With `refine`, values are added between those of the grid where the orbit diagram has detail.
+    """
+    stride = _FINER if refine else 1
+    if refine:
+        ((name, axis),) = grid.study.sweep.items()
+        assert isinstance(axis, dict)
+        finer = axis | {"num": (grid.size - 1) * stride + 1}
+        grid = Grid(replace(grid.study, sweep={name: finer}))
+    values = next(iter(grid.coords.values()))[1]
+    ranked = np.argsort(values)
+    order = ranked[::stride]
+    collection, gap = _Collection(grid, workers), max(1, len(order) // _EXPLORED)
+    collection.add(order.tolist())
+    with np.errstate(all="ignore"):
+        collection.add_pairs(_further_starts(collection, survey, order[gap // 2 :: gap], values))
+    carried: set[tuple[int, int]] = set()
+    for _ in range(_ROUNDS):
+        collection.add_pairs(_carried(collection, order, max(gap, 4), carried))
+    collection.add_pairs(_detail(collection, ranked, stride))
+    rows = [verdict for column in ranked for verdict in collection.found[column]]
+    if any(row["outcome"] == Outcome.CHAOS for row in rows):
+        _add_exponents(collection, rows)
+    table = {name: np.array([row[name] for row in rows]) for name in (*_KEPT, "own_start")}
+    return table | {"value": values[[row["column"] for row in rows]]}
+
+
+def _detail(
+    collection: _Collection, ranked: np.ndarray, stride: int
+) -> Iterator[tuple[int, np.ndarray]]:
+    """Starts between the values whose attractors have more than one peak."""
+
+    def detailed(column: int) -> list[Verdicts]:
+        moving = collection.moving(column)
+        return [
+            v
+            for v in moving
+            if (
+                np.fmax.reduce(v["peaks"], 1) - np.fmin.reduce(v["peaks"], 1)
+                > 1e-3 * (v["maximum"] - v["minimum"])
+            ).any()
+        ]
+
+    sources = [(k, v) for k in range(0, len(ranked) - 1, stride) for v in detailed(ranked[k])]
+    between = min(stride - 1, _MOST_DETAIL // max(len(sources), 1))
+    offsets = [stride * (k + 1) // (between + 1) for k in range(between)]
+    return ((ranked[k + offset], v["final"]) for k, v in sources for offset in offsets)
+
+
+def _add_exponents(collection: _Collection, rows: list[Verdicts]) -> None:
+    """Equilibria and cycles need no exponent for their verdict, but the panel shows theirs too."""
+    regular = [row for row in rows if row["outcome"] in (Outcome.EQUILIBRIUM, Outcome.CYCLE)]
+    if regular:
+        columns, starts = zip(*((row["column"], row["final"]) for row in regular), strict=True)
+        for row, again in zip(
+            regular, collection.classify(columns, starts, "spectrum"), strict=True
+        ):
+            if again["outcome"] == row["outcome"]:
+                row["lyapunov"] = np.fmax.reduce(again["spectrum"])
+
+
+def _further_starts(
+    collection: _Collection, survey: Survey | None, columns: np.ndarray, values: np.ndarray
+) -> Iterator[tuple[int, np.ndarray]]:
+    """Starts scattered over the region of interest, and beside the unstable equilibria."""
+    system, rng = collection.grid.system, np.random.default_rng(3)
+    populations = np.array([name in system.populations for name in system.states])
+    moving = [verdict for column in columns for verdict in collection.moving(column)]
+    elsewhere = [verdict[end] for verdict in moving for end in ("minimum", "maximum")]
+    for count, column in enumerate(columns):
+        own = collection.grid.batch_at(np.array([column])).initial
+        corners = [np.array([np.ravel(value)[0] for value in own], dtype=float)]
+        corners += [v[end] for v in collection.moving(column) for end in ("minimum", "maximum")]
+        corners += elsewhere * (count % 2)
+        equilibria = survey.at(values[column]) if survey else []
+        corners += [state for state, _ in equilibria]
+        low, high = np.nanmin(corners, axis=0), np.nanmax(corners, axis=0)
+        width = np.where(high > low, high - low, np.abs(high))
+        width[width == 0] = width.max() or 1.0
+        starts = list(low + width * rng.uniform(-0.5, 1.5, (_SCATTERED, len(low))))
+        unstable = [state for state, stable in equilibria if not stable]
+        for index in rng.permutation(len(unstable))[: _BESIDE // 2]:
+            nudge = (
+                0.01
+                * rng.normal(size=len(low))
+                * np.minimum(width, np.abs(unstable[index]) + 0.1 * width)
+            )
+            starts += [unstable[index] + nudge, unstable[index] - nudge]
+        for start in starts:
+            start = np.where(populations, np.abs(start), start)
+            if survey:
+                start = survey.field.conserving(start, values[column])
+            if np.isfinite(start).all() and (start[populations] >= 0).all():
+                yield column, start
+
+
+def _carried(
+    collection: _Collection, order: np.ndarray, reach: int, done: set[tuple[int, int]]
+) -> Iterator[tuple[int, np.ndarray]]:
+    """Starts on a neighbour's attractors, for values that have fewer than that neighbour."""
+    counts = [len(collection.moving(column)) for column in order]
+    for place, column in enumerate(order):
+        nearby = range(max(0, place - reach), min(len(order), place + reach + 1))
+        richer = [other for other in nearby if counts[other] > counts[place]]
+        if richer and (place, source := min(richer, key=lambda k: abs(k - place))) not in done:
+            done.add((place, source))
+            yield from ((column, v["final"]) for v in collection.moving(order[source])[:6])

@@ -1,0 +1,175 @@
+"""Checks what a diagram is asked for, and turns the study into equations to continue."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sweep._analysis.continuation.field import Field
+from sweep._analysis.continuation.reduction import with_angles, without_totals
+from sweep._core.errors import InputError
+from sweep._core.text import listed
+from sweep._study import ranges
+from sweep._study.axes import Grid
+from sweep._study.roles import role
+from sweep._study.study import Study
+from sweep_kernels.abi.schemes import FIXED, combine
+from sweep_kernels.symbolic.expr import (
+    ZERO,
+    Expr,
+    evaluate,
+    names_in,
+    number,
+    substitute,
+    symbol,
+    uses_time,
+)
+
+MOST_STATES = 200
+_MOST_VALUES = 100_000  # simulated along one parameter, each with its peaks in memory
+_DEFAULT_VALUES = {1: 500, 2: 120}
+
+
+@dataclass(frozen=True, slots=True)
+class Question:
+    grid: Grid  # where to simulate
+    refine: bool  # whether the values to simulate were left to us
+    field: Field | None  # None where there are no equilibria to continue
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.grid.study.sweep)
+
+
+def pose(study: Study, negative: bool) -> Question:
+    _check_axes(study)
+    axes = {
+        name: axis | {"num": _DEFAULT_VALUES[len(study.sweep)]} | axis
+        if isinstance(axis, dict)
+        else axis
+        for name, axis in study.sweep.items()
+    }
+    grid = Grid(replace(study, sweep=axes))
+    if len(axes) == 1 and grid.size > _MOST_VALUES:
+        raise InputError(
+            f"{next(iter(axes))}: a diagram simulates at most {_MOST_VALUES:,} values, not "
+            f"{grid.size:,}. Its branches and special points are exact with any number."
+        )
+    field, refine = _field(grid, negative), all(map(ranges.is_interval, study.sweep.values()))
+    if uses_time(field.rates):
+        return Question(
+            grid, refine, None, ("The equations depend on t, so no equilibria are continued.",)
+        )
+    with np.errstate(all="ignore"):
+        field = without_totals(with_angles(field))
+    if not field.size:
+        return Question(
+            grid, refine, None, ("No state ever changes, so there is nothing to continue.",)
+        )
+    used = names_in([*field.rates, *field.model_states.values(), field.step])
+    for name, free in zip(axes, field.free, strict=True):
+        if free not in used and role(study.model, name) == "initial":
+            raise InputError(
+                f"{name}: this is a state, and its initial value moves no equilibrium. Vary a "
+                "parameter, or map the basins of attraction with sweep run."
+            )
+    idle = [name for name, free in zip(axes, field.free, strict=True) if free not in used]
+    return Question(
+        grid, refine, field, tuple(f"No equilibrium depends on {name}." for name in idle)
+    )
+
+
+def _check_axes(study: Study) -> None:
+    if len(study.sweep) not in (1, 2):
+        parameters = list(study.model.parameters)
+        if study.sweep:
+            raise InputError(
+                f"{listed(study.sweep)}: a diagram varies one or two parameters, not "
+                f"{len(study.sweep)}. Fix the others at one value each."
+            )
+        raise InputError(
+            "A diagram needs a range for one or two parameters, such as "
+            f"{(parameters or ['r'])[0]}=0.1:4, or {{'start': 0.1, 'stop': 4}} in Python. "
+            + (f"The parameters are {listed(parameters)}." if parameters else "The model has none.")
+        )
+    for name, axis in study.sweep.items():
+        low, high = ranges.ends(axis)
+        if high - low <= 1e-9 * max(abs(low), abs(high)):
+            raise InputError(
+                f"{name}: the range from {low:.12g} to {high:.12g} is too narrow for a diagram. "
+                "Give two ends that differ in their first nine digits."
+            )
+        if isinstance(axis, dict) and axis.get("num") == 1:
+            raise InputError(f"{name}: one value is too few for a diagram. Leave out the number.")
+    if (count := len(study.model.equations)) > MOST_STATES:
+        raise InputError(
+            f"equations: a diagram takes up to {MOST_STATES} states, not {count}. "
+            "Simulate this model with sweep run."
+        )
+
+
+def _field(grid: Grid, negative: bool) -> Field:
+    study, system, parsed = grid.study, grid.system, grid.study.model._parsed
+    # No model can declare these names, so they cannot clash with its own.
+    free = {
+        name: {"initial": f"{name}(0)", "dt": "step dt"}.get(role(study.model, name), name)
+        for name in study.sweep
+    }
+    fixed = {symbol(k): number(v) for k, v in parsed.values.items() if k not in free}
+    states = [symbol(name) for name in system.states]
+    rates, step = substitute(system.rates, fixed), ZERO
+    if system.discrete:
+        rates, step = [rate - x for rate, x in zip(rates, states, strict=True)], number(1)
+    elif grid.settings.method in FIXED:
+        varied = free.get("dt") == "step dt"
+        step = symbol("step dt") if varied else number(study.solver["dt"])
+        rates = _increments(rates, states, grid.settings.method, step)
+    initial = [symbol(free[x]) if x in free else parsed.initial[x] for x in system.states]
+    return Field(
+        states=system.states,
+        free=tuple(free.values()),
+        ranges=tuple(ranges.ends(axis) for axis in study.sweep.values()),
+        rates=tuple(rates),
+        step=step,
+        initial=tuple(substitute(initial, fixed)),
+        model_states=dict(zip(system.states, states, strict=True)),
+        angles=system.angles,
+        nonnegative=frozenset() if negative else system.populations,
+    )
+
+
+def _increments(rates: list[Expr], states: list[Expr], method: str, step: Expr) -> list[Expr]:
+    """A scheme's change in one step, divided by the step, with no subtraction to lose digits."""
+    stages: list[list[Expr]] = []
+
+    def weighted(weights: tuple[float, ...]) -> list[Expr]:
+        return [ZERO + combine(weights, [k[i] for k in stages]) for i in range(len(states))]
+
+    for row in FIXED[method].stages:
+        moved = {x: x + step * change for x, change in zip(states, weighted(row), strict=True)}
+        stages.append(substitute(rates, moved))
+    return weighted(FIXED[method].weights)
+
+
+def values_at(question: Question, parameters: np.ndarray) -> dict[str, np.ndarray | float]:
+    """All of the model's parameters, for the varied ones in the rows of `parameters`."""
+    varied = dict(zip(question.names, parameters, strict=True))
+    return {k: varied.get(k, v) for k, v in question.grid.study.model._parsed.values.items()}
+
+
+def formulas(question: Question, parameters: np.ndarray) -> dict[str, np.ndarray]:
+    """The user's named equilibria, each with a row for every state."""
+    parsed, values = question.grid.study.model._parsed, values_at(question, parameters)
+    return {
+        label: np.array(
+            np.broadcast_arrays(*evaluate([state[x] for x in parsed.states], values), parameters[0])
+        )[:-1]
+        for label, state in parsed.equilibria.items()
+    }
+
+
+def positions(field: Field, states: np.ndarray, parameters: np.ndarray) -> np.ndarray:
+    """Positions as columns, from the model's states and the varied parameters in rows."""
+    rows = [list(field.model_states).index(name) for name in field.states]
+    z = np.vstack([states[rows], parameters])
+    return z[:, np.isfinite(z).all(axis=0)]

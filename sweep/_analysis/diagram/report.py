@@ -1,0 +1,99 @@
+"""A diagram's special points as JSON data and as text."""
+
+import json
+from itertools import groupby
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sweep._analysis.diagram.stretches import stretches
+from sweep._core.text import printable
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_MOST_STATES = 6  # in one line of the table
+
+
+def as_data(dataset: "xr.Dataset") -> dict[str, Any]:
+    columns = {
+        name: variable.values.tolist()
+        for name, variable in dataset.data_vars.items()
+        if "bifurcation" in variable.dims
+    }
+    names, states = dataset["parameter"].values.tolist(), dataset["state"].values.tolist()
+    points = []
+    for values in zip(*columns.values(), strict=True):
+        row = dict(zip(columns, values, strict=True))
+        point = {
+            "type": row["type"],
+            "parameters": dict(zip(names, row["bifurcation_parameters"], strict=True)),
+            "state": dict(zip(states, row["bifurcation_state"], strict=True)),
+            "curve": row.get("curve"),
+            "label": row["bifurcation_label"] or None,
+            "criticality": None if row["criticality"] == "none" else row["criticality"],
+            "period": row["onset_period"] if np.isfinite(row["onset_period"]) else None,
+            "attracting": row["attracting"],
+        }
+        points.append({key: value for key, value in point.items() if value is not None})
+    return {"bifurcations": points, "warnings": json.loads(dataset.attrs["warnings"])}
+
+
+def as_text(dataset: "xr.Dataset") -> str:
+    points = as_data(dataset)["bifurcations"]
+    if "curve" in dataset:
+        rows = [_curve_row(list(group)) for _, group in groupby(points, lambda p: p["curve"])]
+        return _table(rows) or "No curve of bifurcations was found."
+    specials = _table([_point_row(point) for point in points])
+    return "\n\n".join([specials or "No bifurcation was found.", _stable_stretches(dataset)])
+
+
+def _pairs(values: dict[str, float], digits: int) -> str:
+    shown = [f"{name} = {value:.{digits}g}" for name, value in values.items()]
+    return ", ".join(shown[:_MOST_STATES] + ["..."] * (len(shown) > _MOST_STATES))
+
+
+def _point_row(point: dict[str, Any]) -> list[str]:
+    details = [point["criticality"]] if "criticality" in point else []
+    details += [f"period {point['period']:.6g}"] if "period" in point else []
+    details += [] if point["attracting"] else ["already unstable"]
+    where = f"{point['label']}: " if "label" in point else ""
+    state = where + _pairs(point["state"], 6)
+    return [point["type"], _pairs(point["parameters"], 10), state, ", ".join(details)]
+
+
+def _curve_row(points: list[dict[str, Any]]) -> list[str]:
+    first, last = (_pairs(point["parameters"], 7) for point in (points[0], points[-1]))
+    course = f"closed, through {first}" if first == last and points[1:] else f"{first}  to  {last}"
+    sides = {point.get("criticality") for point in points}
+    details = [" and ".join(s for s in ("supercritical", "subcritical") if s in sides)]
+    details += [] if any(point["attracting"] for point in points[1:-1]) else ["already unstable"]
+    name = f"curve {points[0]['curve']}", points[0]["type"], points[0].get("label", "")
+    return [*name, course, ", ".join(filter(None, details))]
+
+
+def _stable_stretches(dataset: "xr.Dataset") -> str:
+    name, values = dataset["parameter"].item(), dataset["equilibrium_parameters"].values[:, 0]
+    labels, branch = dataset["equilibrium_label"].values, dataset["branch"].values
+    spans: dict[tuple[int, float], list[tuple[float, float, str]]] = {}
+    for stability, part in stretches(dataset):
+        if stability == "stable":
+            own = np.flatnonzero(branch == branch[part.start])
+            # A closed branch begins and ends amid one stretch.
+            first, last = values[own[[0, -1]]]
+            amid = values[own].min() < first < values[own].max()
+            closed = amid and abs(last - first) <= 1e-12 * abs(first)
+            joins = closed and (part.start == own[0] or part.stop == own[-1] + 1)
+            label = labels[part.start] or f"branch {branch[part.start]}"
+            span = values[part].min(), values[part].max(), label
+            spans.setdefault((own[0], -1 if joins else part.start), []).append(span)
+    rows = [(min(group)[0], max(b for _, b, _ in group), group[0][2]) for group in spans.values()]
+    table = [[label, f"stable for {name} from {a:.7g} to {b:.7g}"] for a, b, label in sorted(rows)]
+    return _table(table) or "No stable equilibrium was found."
+
+
+def _table(rows: list[list[str]]) -> str:
+    rows = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ("  ".join(c.ljust(w) for c, w in zip(row, widths, strict=True) if w) for row in rows)
+    return "\n".join(line.rstrip() for line in lines)

@@ -1,0 +1,130 @@
+"""A diagram's findings as the variables of its dataset, and its special points as JSON."""
+
+from typing import Any
+
+import numpy as np
+
+from sweep._analysis.continuation.field import growth, growth_noise, wrap
+from sweep._analysis.continuation.special import Special
+from sweep._analysis.diagram.question import Question, formulas
+from sweep._results.variables import VARIABLES
+from sweep._study import ranges
+
+Table = dict[str, tuple[Any, ...]]
+
+
+def _states(question: Question, z: np.ndarray) -> np.ndarray:
+    """The model's states for positions in rows, with absent populations exactly zero."""
+    field, system = question.field, question.grid.system
+    if field is None or not len(z):
+        return np.empty((0, len(system.states)))
+    states = field.model_state(z.T).T
+    for name, values in zip(system.states, states.T, strict=True):
+        if name in field.angles:
+            values[:] = wrap(values)
+        if name in field.nonnegative:
+            values[values < 0] = 0.0
+    return states + 0.0
+
+
+def _parameters(question: Question, z: np.ndarray) -> np.ndarray:
+    """The varied parameters, without the rounding error around zero and past a range's ends."""
+    low, high = np.array([ranges.ends(axis) for axis in question.grid.study.sweep.values()]).T
+    values = z[:, -len(low) :]
+    return np.clip(np.where(np.abs(values) < 1e-15 * (high - low), 0.0, values), low, high)
+
+
+def _label(question: Question, states: np.ndarray, parameters: np.ndarray) -> str:
+    """The user's name that fits most of these equilibria, or else who is present in them."""
+    floor = 1e-9 * np.abs(states).max(axis=0)
+    is_angle = np.isin(question.grid.system.states, list(question.grid.system.angles))
+    for label, formula in formulas(question, parameters.T).items():
+        error = np.where(is_angle, wrap(formula.T - states), formula.T - states)
+        if (np.abs(error) <= 1e-6 * np.abs(states) + floor + 1e-14).all(axis=1).mean() > 0.8:
+            return label
+    system = question.grid.system
+    present = {
+        x
+        for x, values in zip(system.states, states.T, strict=True)
+        if np.median(np.abs(values)) > 0
+    }
+    survivors = [x for x in system.states if x in system.populations and x in present]
+    return "+".join(survivors) or ("extinct" if system.populations else "")
+
+
+@np.errstate(all="ignore")
+def branches(question: Question, found: list[np.ndarray]) -> Table:
+    field = question.field
+    n = field.size if field else 0
+    z = np.vstack([np.empty((0, n + 1)), *found])
+    eigenvalues, stability = np.empty((len(z), n), complex), np.empty(len(z), "U8")
+    if field and len(z):
+        slopes = np.moveaxis(field.linear(z.T)[1][:, :n], -1, 0)
+        eigenvalues = np.linalg.eigvals(np.nan_to_num(slopes)).astype(complex)
+        step = np.array([[field.step_at(position)] for position in z])
+        order = np.argsort(-growth(eigenvalues, step), axis=1, kind="stable")
+        eigenvalues = np.take_along_axis(eigenvalues, order, axis=1)
+        rates, noise = growth(eigenvalues, step), 10 * growth_noise(eigenvalues, step)
+        cases = [(rates > noise).any(axis=1), (rates < -noise).all(axis=1)]
+        stability = np.select(cases, ["unstable", "stable"], "neutral")
+        eigenvalues = np.where(step != 0, 1 + step * eigenvalues, eigenvalues)
+    lengths = [len(branch) for branch in found]
+    labels = [_label(question, _states(question, b), b[:, n:]) for b in found]
+    row, modes = ("equilibrium",), ("equilibrium", "mode")
+    return {
+        "branch": (row, np.repeat(np.arange(len(found), dtype=np.int32), lengths)),
+        "equilibrium_label": (row, np.repeat(np.array(labels, dtype=str), lengths)),
+        "equilibrium_parameters": ((*row, "parameter"), _parameters(question, z)),
+        "equilibrium_state": ((*row, "state"), _states(question, z)),
+        "equilibrium_stability": (row, stability),
+        "eigenvalue_real": (modes, eigenvalues.real),
+        "eigenvalue_imag": (modes, eigenvalues.imag),
+    }
+
+
+@np.errstate(all="ignore")
+def specials(question: Question, groups: list[list[Special]]) -> Table:
+    """Each group is one curve, or a single point in a diagram of one parameter."""
+    field, count = question.field, len(question.names)
+    points = [special for group in groups for special in group]
+    z = np.array([special.z for special in points]).reshape(
+        -1, (field.size if field else 0) + count
+    )
+    states, parameters = _states(question, z), _parameters(question, z)
+    lengths = [len(group) for group in groups]
+    curve = np.repeat(np.arange(len(groups), dtype=np.int32), lengths)
+    labels = [
+        _label(question, states[curve == k], parameters[curve == k]) for k in range(len(groups))
+    ]
+    row = ("bifurcation",)
+    return {
+        "type": (row, np.array([special.type for special in points], dtype=str)),
+        "bifurcation_label": (row, np.repeat(np.array(labels, dtype=str), lengths)),
+        "bifurcation_parameters": ((*row, "parameter"), parameters),
+        "bifurcation_state": ((*row, "state"), states),
+        "criticality": (row, np.array([special.criticality for special in points], dtype=str)),
+        "coefficient": (row, np.array([special.coefficient for special in points], dtype=float)),
+        "onset_period": (row, np.array([_period(question, special) for special in points])),
+        "attracting": (row, np.array([special.attracting for special in points], dtype=bool)),
+    } | ({"curve": (row, curve)} if count == 2 else {})
+
+
+def _period(question: Question, special: Special) -> float:
+    """Of the oscillation that is born: in time units, or in steps for a discrete model."""
+    assert question.field is not None
+    step, eigenvalue = question.field.step_at(special.z), special.eigenvalue
+    if special.type == "flip":
+        return 2 * step
+    speed = abs(np.angle(1 + step * eigenvalue) / step if step else eigenvalue.imag)
+    return 2 * np.pi / speed if speed and special.type in ("hopf", "neimark_sacker") else np.nan
+
+
+def attractors(verdicts: dict[str, np.ndarray]) -> Table:
+    table: Table = {
+        "simulation_parameters": (("simulation", "parameter"), verdicts["value"][:, None]),
+        "own_start": (("simulation",), verdicts["own_start"]),
+    }
+    for name in ("outcome", "minimum", "maximum", "peaks", "period", "lyapunov"):
+        variable = VARIABLES[name]
+        table[name] = ("simulation", *variable.dims), verdicts[name], variable.attrs
+    return table

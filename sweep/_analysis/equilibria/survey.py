@@ -1,0 +1,165 @@
+"""The equilibria of a study: found, named, typed, and compared with the study's formulas."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from sweep._analysis.equilibria.formulas import Formula, wrapped
+from sweep._analysis.equilibria.problem import Root, Search, linear_text
+from sweep._analysis.equilibria.roots import find
+from sweep._analysis.equilibria.spectrum import Spectrum
+from sweep._attractors.names import distinct
+from sweep._core.errors import InputError
+from sweep._results.loading import resolve
+from sweep._study.axes import Grid
+from sweep._study.study import Study
+from sweep_kernels.symbolic.expr import number, substitute, symbol, uses_time
+from sweep_kernels.symbolic.system import System
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Equilibrium:
+    label: str
+    state: np.ndarray
+    eigenvalues: np.ndarray
+    stability: str  # under the study's method
+    type: str  # for the equations
+    largest_stable_step: float  # NaN without a fixed-step method, or where none is stable
+    family: str
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Survey:
+    study: Study
+    equilibria: list[Equilibrium]
+    complete: bool
+    reason: str
+    totals: list[str]  # the conserved sums, as equations
+    hidden: int  # equilibria left out for a negative population
+    absent: dict[str, str]  # a sentence for each formula that names no listed equilibrium
+    wrong: dict[str, str]  # a sentence for each formula that gives no equilibrium
+
+
+def at_one_point(study_like: Any, values: Mapping[str, Any] | None, **scheme: Any) -> Study:
+    study = resolve(study_like, values, keep_axes=False, **scheme)
+    for name in study.sweep:
+        raise InputError(
+            f"{name}: equilibria are found at one value of each name. Give one number, or follow "
+            "them along a range with `sweep diagram`."
+        )
+    return study
+
+
+def autonomous(system: System, values: Mapping[str, Any]) -> System:
+    """The system without forcing terms whose amplitude is zero. Any other time is refused."""
+    if not uses_time(system.rates):
+        return system
+    zeros = {symbol(n): number(0) for n in system.parameters if not np.any(values[n])}
+    rates = tuple(substitute(system.rates, zeros))
+    for name, rate in zip(system.states, rates, strict=True):
+        if uses_time([rate]):
+            raise InputError(
+                f"equations.{name}: the rate depends on the time t, so the model has no "
+                "equilibria to list. Set the forcing to 0, or simulate it with `sweep run`."
+            )
+    return replace(system, rates=rates)
+
+
+def _stem(system: System, state: np.ndarray) -> str:
+    counts = {n: x for n, x in zip(system.states, state, strict=True) if n in system.populations}
+    alive = [name for name, x in counts.items() if x]
+    if not counts:
+        return "equilibrium"
+    who = "+".join(alive) or "extinct"
+    return who if len(who) <= 40 or len(alive) == 1 else f"{len(alive)}_of_{len(counts)}"
+
+
+def _name(
+    search: Search, formulas: Mapping[str, Formula], start: np.ndarray
+) -> tuple[list[Root], dict[int, str], dict[str, str]]:
+    """The roots with any that only a formula gives, their names, and the formulas left over."""
+    roots, names, absent = list(search.roots), dict[int, str](), {}
+    twins: set[int] = set()
+    for label, formula in formulas.items():
+        if formula.wrong[0]:
+            continue
+        if not formula.real[0]:
+            absent[label] = f"{label} {formula.fault(0)}."
+            continue
+        state, totals = formula.state[0], search.totals
+        if (abs(totals @ (state - start)) > 1e-9 * abs(totals) @ (abs(state) + abs(start))).any():
+            absent[label] = f"{label} has other conserved totals than the initial state."
+            continue
+        others = np.reshape([root.state for root in roots], (-1, len(state)))
+        room = 1e-6 * np.abs(state) + 1e-12 * formula.bounds[0] + 1e-300
+        with np.errstate(over="ignore"):
+            misfits = (np.abs(wrapped(formula.system, others - state)) / room).max(axis=1)
+        best = int(np.append(misfits, 1.0).argmin())
+        if best == len(roots):
+            roots.append(Root(wrapped(formula.system, state)))
+        if names.setdefault(best, label) != label:
+            absent[label] = f"{label} coincides with {names[best]}."
+            twins.update(np.flatnonzero(misfits < 1))
+    # At a bifurcation given in rounded numbers, exact algebra tells apart what formulas cannot.
+    kept = [k for k in range(len(roots)) if k in names or k not in twins]
+    return [roots[k] for k in kept], {kept.index(k): name for k, name in names.items()}, absent
+
+
+def survey(study: Study, negative: bool = False) -> Survey:
+    """The equilibria at a study's fixed values. `negative` keeps negative populations."""
+    method, dt = study.solver.get("method", "auto"), study.solver.get("dt")
+    grid = Grid(replace(study, sweep={}, points={}, samples=None, solver={}))
+    values = grid.values(0)
+    system = autonomous(grid.system, values)
+    parameters = {name: values[name] for name in system.parameters}
+    start = np.array([values[name] for name in system.states])
+    formulas = {
+        label: Formula(system, formula, parameters)
+        for label, formula in study.model._parsed.equilibria.items()
+    }
+    search = find(system, parameters, list(start), [f.state[0] for f in formulas.values()])
+    roots, names, absent = _name(search, formulas, start)
+
+    populations = [name in system.populations for name in system.states]
+    kept = [k for k, root in enumerate(roots) if negative or (root.state[populations] >= 0).all()]
+    for k in names.keys() - kept:
+        absent[names[k]] = f"{names[k]} {formulas[names[k]].fault(0)}."
+    place = {label: position for position, label in enumerate(formulas)}
+
+    def order(k: int) -> tuple[Any, ...]:
+        gone = roots[k].state[populations] == 0
+        return place.get(names.get(k, ""), len(place)), -gone.sum(), *gone, *roots[k].state
+
+    kept.sort(key=order)
+    unnamed = [k for k in kept if k not in names]
+    stems = distinct([_stem(system, roots[k].state) for k in unnamed], formulas)
+    names |= dict(zip(unnamed, stems, strict=True))
+
+    states = np.reshape([roots[k].state for k in kept], (-1, len(start)))
+    at = parameters | dict(zip(system.states, states.T, strict=True))
+    spectrum = Spectrum(system, at, len(search.totals))
+    stability, types = spectrum.stability(method if dt else "auto", dt), spectrum.types()
+    steps = np.full(len(kept), np.nan) if method == "auto" else spectrum.largest_steps(method)
+    return Survey(
+        study=study,
+        equilibria=[
+            Equilibrium(
+                label=names[k],
+                state=states[row],
+                eigenvalues=spectrum.eigenvalues[row],
+                stability=str(stability[row]),
+                type=str(types[row]),
+                largest_stable_step=float(steps[row]),
+                family=roots[k].family,
+            )
+            for row, k in enumerate(kept)
+        ],
+        complete=search.complete,
+        reason=search.reason,
+        totals=[linear_text(w, system.states, w @ start) for w in search.totals],
+        hidden=len(roots) - len(kept),
+        absent={label: absent[label] for label in formulas if label in absent},
+        wrong={label: f"{label} {f.fault(0)}." for label, f in formulas.items() if f.wrong[0]},
+    )

@@ -1,0 +1,1 @@
+"""Which attractor is which: the labels that a stability map colours."""

@@ -1,0 +1,314 @@
+"""Whether two attractors are one, found by simulation where their signatures cannot tell."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from enum import IntEnum
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sweep._attractors.graph import distances
+from sweep._attractors.neighbours import Atlas
+from sweep._attractors.signature import measure, overlap
+from sweep_kernels.abi.codes import Outcome
+from sweep_kernels.abi.problem import Batch
+from sweep_kernels.symbolic.expr import uses_time
+
+if TYPE_CHECKING:
+    from sweep._study.axes import Grid
+
+_STEP = 0.2  # of the whole difference: a change that no shorter step lessens is a jump
+_FINE_STEP = _STEP / 6
+#: The shortest step, of the way between two points. Costly verdicts get fewer halvings.
+_SHORTEST = {
+    Outcome.EQUILIBRIUM: 2.0**-12,
+    Outcome.CYCLE: 2.0**-10,
+    Outcome.QUASIPERIODIC: 2.0**-6,
+    Outcome.CHAOS: 2.0**-6,
+}
+_CONVINCING = 2.0**-7  # a jump over this much counts if shorter steps are undecided
+_ROUNDS, _FAILURES = 100, 4
+_COSTLY = (Outcome.UNDECIDED, Outcome.CHAOS, Outcome.QUASIPERIODIC)
+_PATIENCE = 4  # a cycle on the way may take this many times as long as the slowest end
+_CYCLE_STEPS = 10**5  # and this many steps, or ten times as many fixed ones
+_SAMPLES = 1024  # of an orbit
+
+
+class Finding(IntEnum):
+    SAME = 0
+    UNKNOWN = 1
+    DIFFERENT = 2
+
+
+class _Cliffs:
+    """Where a step moved an attractor too far, and a shorter one hardly less so.
+
+    A cycle just past its Hopf point grows steeply too, but by less in each shorter step.
+    """
+
+    def __init__(self, size: int) -> None:
+        self._place, self._refused, self._change = np.zeros((3, size))
+
+    def note(
+        self, which: np.ndarray, done: np.ndarray, way: np.ndarray, change: np.ndarray
+    ) -> None:
+        again = (done[which] < self._refused[which]) & (change > 0.8 * self._change[which])
+        self._place[which[again]] = way[again]
+        self._refused[which], self._change[which] = way, change
+
+    def forget(self, which: np.ndarray) -> None:
+        self._place[which] = 0.0
+
+    def ahead(self, done: np.ndarray) -> np.ndarray:
+        return done < self._place
+
+
+class Follower:
+    """Follows attractors in small steps from one point's parameters to another's."""
+
+    def __init__(self, grid: Grid, atlas: Atlas) -> None:
+        self._grid, self._system, self._outcome = grid, grid.system, atlas.outcome
+        self._atlas, self._nodes = atlas, atlas.nodes
+        self._angle = np.array([name in grid.system.angles for name in grid.system.states])
+
+    def compare(self, pairs: np.ndarray, finely: bool = False) -> np.ndarray:
+        """A `Finding` for each pair of nodes. `finely` sees smaller jumps, in more steps."""
+        longest = _FINE_STEP if finely else _STEP
+        findings = self._follow(pairs, self._nodes.final[:, pairs[1]], longest)
+        # A branch that ends on another, as in a pitchfork, can be followed only one way.
+        # The line between two orbits of a family leaves it less often if it is the shortest.
+        orbits = self._nodes.family[pairs].any(axis=0) & (self._outcome != Outcome.EQUILIBRIUM)
+        again = (findings != Finding.SAME) & (orbits | ~self._in_place(pairs))
+        if self._outcome != Outcome.EQUILIBRIUM:  # what blocked the way is costly to meet again
+            again &= findings == Finding.DIFFERENT
+        turned = pairs[::-1, again]
+        targets = self._nodes.final[:, turned[1]]
+        for i in np.flatnonzero(orbits[again] & (not uses_time(self._system.rates))):
+            targets[:, i] = self._closest(*turned[:, i])
+        back = self._follow(turned, targets, longest)
+        findings[again] = np.where(back == Finding.UNKNOWN, findings[again], back)
+        if self._outcome != Outcome.EQUILIBRIUM:
+            blocked = (findings == Finding.UNKNOWN) & self.disjoint(pairs)
+            # No way across, and no ground in common: rotations in opposite senses.
+            findings[blocked & orbits & self._in_place(pairs)] = Finding.DIFFERENT
+            if (blocked := blocked & ~orbits & (self._outcome == Outcome.CYCLE)).any():
+                stays = self._stays(pairs[:, blocked])
+                findings[blocked] = np.where(stays, Finding.DIFFERENT, Finding.UNKNOWN)
+        return findings
+
+    def disjoint(self, pairs: np.ndarray) -> np.ndarray:
+        """Whether there is a state in which the ranges of two moving attractors do not meet."""
+        return overlap(self._system, *(self._nodes.at[:, end] for end in pairs)) < 0
+
+    def _stays(self, pairs: np.ndarray) -> np.ndarray:
+        """Whether the first has a successor in its own place, beside the second.
+
+        So it is with mirror images in two periodic windows, between which lies only chaos.
+        """
+        (a, b), nodes = pairs, self._nodes
+        found = self._settle(self._parameters(b), nodes.final[:, a], pairs)[0]
+        own, other = (overlap(self._system, nodes.at[:, end], found) for end in pairs)
+        return (own > 0.5) & (other < 0)
+
+    def _in_place(self, pairs: np.ndarray) -> np.ndarray:
+        """Whether the two differ only in their start."""
+        site = self._nodes.site[pairs]
+        return (site[0] == site[1]) & self._atlas.sites.exact
+
+    def _parameters(self, nodes: np.ndarray) -> np.ndarray:
+        """Rows of parameter values, and last the step if the method has one."""
+        batch = self._grid.batch_at(self._nodes.point[nodes])
+        values = [*batch.parameters, np.nan if batch.dt is None else batch.dt]
+        return np.array([np.broadcast_to(value, len(nodes)) for value in values], float)
+
+    def _starts(self, nodes: np.ndarray) -> np.ndarray:
+        batch = self._grid.batch_at(self._nodes.point[nodes])
+        return np.array([np.broadcast_to(value, len(nodes)) for value in batch.initial], float)
+
+    def _batch(self, parameters: np.ndarray, starts: np.ndarray) -> Batch:
+        *values, dt = np.ascontiguousarray(parameters)
+        return Batch(
+            size=len(dt),
+            parameters=values,
+            initial=list(np.ascontiguousarray(starts)),
+            dt=None if np.isnan(dt).all() else dt,
+        )
+
+    def _settle(
+        self, parameters: np.ndarray, starts: np.ndarray, pairs: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Signatures (NaN unless of the kind of the nodes `pairs`), last states and outcomes."""
+        from sweep_kernels import engine
+
+        batch = self._batch(parameters, starts)
+        settings, like = self._grid.settings, pairs[0]
+        if self._outcome == Outcome.CYCLE:  # chaos on the way is not worth the wait for its verdict
+            settings = replace(
+                settings,
+                t_max=settings.t_max or _PATIENCE * self._nodes.duration[pairs].max(),
+                max_steps=settings.max_steps or _CYCLE_STEPS * (1 if batch.dt is None else 10),
+            )
+        verdicts = _interruptible(engine.classify, self._system, batch, settings)
+        at = np.full((len(self._nodes.at), len(like)), np.nan)
+        chosen = np.flatnonzero(verdicts["outcome"] == self._outcome)
+        if len(chosen):
+            signature = measure(self._grid, verdicts, chosen, self._outcome)
+            alike = (signature.kind == self._nodes.kind[:, like[chosen]]).all(axis=0)
+            at[:, chosen[alike]] = signature.at[:, alike]
+        return at, verdicts["final"][:, : len(starts)].T, verdicts["outcome"]
+
+    def _follow(self, pairs: np.ndarray, targets: np.ndarray, longest: float) -> np.ndarray:
+        """Findings from each first node towards the second, whose states include `targets`."""
+        (a, b), nodes, size = pairs, self._nodes, pairs.shape[1]
+        findings = np.full(size, Finding.UNKNOWN, np.int8)
+        if not size:
+            return findings
+        first, last = self._parameters(a), self._parameters(b)
+        at, state = nodes.at[:, a], nodes.final[:, a]
+        unit, noise = self._atlas.units(pairs), 3 * nodes.noise[:, pairs].max(axis=1)
+        whole = (np.abs(nodes.at[:, b] - at) / unit).max(axis=0) + 1e-300
+        # A step as long as the way to a rival could land on the rival unnoticed.
+        share = np.clip(self._atlas.clearance(pairs) / (4 * whole), _FINE_STEP, longest)
+        stride = np.maximum(share * whole * unit, noise)
+        guided, origin, target = self._guides(pairs, targets, first, stride)
+        done = np.where(self._in_place(pairs) & ~guided, 1.0, 0.0)
+        step, shortest = share * (0.125 / _STEP), _SHORTEST[self._outcome]
+        # Chaos is riddled with periodic windows, so it goes in hops as long as keep it in place.
+        hops = np.zeros(size, bool)
+        if chaos := self._outcome == Outcome.CHAOS:
+            hops, step[:] = overlap(self._system, at, nodes.at[:, b]) > 0.5, 1.0
+        failures, growing = np.zeros(size, int), np.ones(size, bool)
+        cliffs = _Cliffs(size)
+        for _ in range(_ROUNDS * (2 if self._outcome == Outcome.EQUILIBRIUM else 1)):
+            if not len(
+                live := np.flatnonzero((done < 1) & (step >= shortest) & (failures < _FAILURES))
+            ):
+                break
+            way = np.minimum(done[live] + step[live], 1.0)
+            led = self._lead(origin[:, live], target[:, live], way)
+            starts = np.where(guided[live], led, state[:, live])
+            parameters = _between(first[:, live], last[:, live], way)
+            found, final, outcome = self._settle(parameters, starts, pairs[:, live])
+            change = (np.abs(found - at[:, live]) / stride[:, live]).max(axis=0)
+            lost = np.isnan(change)
+            taken = (change <= 1) | (hops[live] & ~lost)
+            if chaos:
+                taken |= overlap(self._system, at[:, live], found) > 0.5
+            moved = live[taken]
+            done[moved], at[:, moved], state[:, moved] = (
+                way[taken],
+                found[:, taken],
+                final[:, taken],
+            )
+            step[live[growing[live] & (change <= 0.5)]] *= 2
+            step[live[~taken]] /= 2
+            growing[live] = taken
+            # Another kind of attractor may only mean too long a step, so it gets a few tries.
+            costly = np.isin(outcome, _COSTLY) & (self._outcome != Outcome.EQUILIBRIUM)
+            failures[live[lost]] += np.where(costly | hops[live], _FAILURES, 1)[lost]
+            # Close to a fold verdicts get slow, so the last steps may well be undecided.
+            stopped = (step[live] < shortest) | (failures[live] >= _FAILURES)
+            cliffs.forget(live[lost & (outcome != Outcome.UNDECIDED)])
+            refused = ~taken & ~lost
+            cliffs.note(live[refused], done, way[refused], change[refused])
+            jumped = stopped & cliffs.ahead(done)[live] & (step[live] < max(shortest, _CONVINCING))
+            findings[live[jumped]] = Finding.DIFFERENT
+        near = noise if self._outcome == Outcome.EQUILIBRIUM else stride
+        same = guided | (np.abs(at - nodes.at[:, b]) <= near).all(axis=0)
+        if chaos:
+            meet = overlap(self._system, at, nodes.at[:, b]) >= 0
+            for i in np.flatnonzero((done == 1) & meet & (~same | self._in_place(pairs))):
+                same[i] = self._mingle(last[:, i], state[:, i], b[i])
+        return np.where(done == 1, np.where(same, Finding.SAME, Finding.DIFFERENT), findings)
+
+    def _guides(
+        self, pairs: np.ndarray, target: np.ndarray, parameters: np.ndarray, stride: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Which pairs need their starts led along a line, with that line's two ends.
+
+        A start stays where it is put in a family, and the last state is no start at all where
+        a switch or a pulse in time would move it again.
+        """
+        (a, b), nodes = pairs, self._nodes
+        guided = nodes.family[a] | nodes.family[b]
+        origin = nodes.final[:, a]
+        if uses_time(self._system.rates) and self._outcome != Outcome.CHAOS:
+            again = self._settle(parameters, origin, pairs)[0]
+            kicked = ~(np.abs(again - nodes.at[:, a]) <= stride).all(axis=0)
+            origin = np.where(kicked, self._starts(a), origin)
+            target = np.where(kicked, self._starts(b), target)
+            guided = guided | kicked
+        return guided, origin, target
+
+    def _lead(self, origin: np.ndarray, target: np.ndarray, way: np.ndarray) -> np.ndarray:
+        """Starts on the way between two states.
+
+        An orbit through a trough depends on its depth, so populations move in equal ratios.
+        """
+        starts = origin + way * self._wrap(target - origin)
+        if self._outcome != Outcome.EQUILIBRIUM:
+            rows = [name in self._system.populations for name in self._system.states]
+            starts[rows] = _between(origin[rows], target[rows], way)
+        return starts
+
+    def _closest(self, node: int, other: int) -> np.ndarray:
+        """The state on the orbit of `other` that is closest to the last state of `node`."""
+        final = self._nodes.final
+        orbit = self._orbit(self._parameters(np.array([other]))[:, 0], final[:, other], other)
+        if not np.isfinite(orbit).all():
+            return final[:, other]
+        offsets = self._wrap(orbit - final[:, [node]]) / (np.ptp(orbit, axis=1)[:, None] + 1e-300)
+        return orbit[:, np.argmin(np.abs(offsets).max(axis=0))]
+
+    def _wrap(self, offsets: np.ndarray) -> np.ndarray:
+        return np.where(self._angle[:, None], (offsets + np.pi) % (2 * np.pi) - np.pi, offsets)
+
+    def _orbit(self, parameters: np.ndarray, start: np.ndarray, node: int) -> np.ndarray:
+        """States (rows) along the orbit from `start`, for as long as `node` was watched."""
+        from sweep_kernels import engine
+
+        times = np.arange(_SAMPLES, dtype=float)
+        if not self._system.discrete:
+            times *= self._nodes.duration[node] / _SAMPLES
+        batch = self._batch(parameters[:, None], start[:, None])
+        paths = _interruptible(engine.integrate, self._system, batch, self._grid.settings, times)
+        return paths[0].T[: len(start)]
+
+    def _mingle(self, parameters: np.ndarray, start: np.ndarray, node: int) -> bool:
+        """Whether one chaotic orbit comes as close to the other as that does to itself."""
+        starts = start, self._nodes.final[:, node]
+        both = np.concatenate([self._orbit(parameters, x, node) for x in starts], axis=1)
+        if not np.isfinite(both).all():
+            return True
+        width = np.ptp(both, axis=1) + 1e-4 * np.abs(both).max(axis=1) + 1e-300
+        turns = both[self._angle]
+        both = np.concatenate(
+            [(both / width[:, None])[~self._angle], np.cos(turns) / 2, np.sin(turns) / 2]
+        )
+        a_early, a_late, b_early, b_late = np.split(both, 4, axis=1)
+
+        def strays(visitor: np.ndarray, host: np.ndarray, resident: np.ndarray) -> float:
+            usual = np.quantile(distances(resident, host).min(axis=1), 0.9)
+            return float(np.mean(distances(visitor, host).min(axis=1) > usual))
+
+        # One visitor in ten is that far from an attractor that it shares.
+        return min(strays(b_late, a_early, a_late), strays(a_late, b_early, b_late)) < 0.4
+
+
+def _interruptible(kernel: Callable[..., Any], *arguments: Any) -> Any:
+    from sweep._core.threads import pool
+
+    with pool(1) as (submit, stop):
+        return submit(partial(kernel, *arguments, stop=stop)).result()
+
+
+def _between(first: np.ndarray, last: np.ndarray, way: np.ndarray) -> np.ndarray:
+    """Values on the way from `first` to `last`, in equal ratios where the sign allows."""
+    with np.errstate(all="ignore"):
+        ratio = last / first
+        usable = np.isfinite(ratio) & (ratio > 0)
+        values = np.where(usable, first * ratio**way, first + way * (last - first))
+    return np.where(way == 1, last, values)

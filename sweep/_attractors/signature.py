@@ -1,0 +1,175 @@
+"""What tells attractors apart: their kind, and a signature that does not depend on the start."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from sweep_kernels.abi.codes import Outcome, Stability
+from sweep_kernels.symbolic.form import form_of
+from sweep_kernels.symbolic.system import System
+
+if TYPE_CHECKING:
+    from sweep._study.axes import Grid
+
+Verdicts = Mapping[str, np.ndarray]
+
+#: The outcomes that have an attractor.
+ATTRACTING = (
+    Outcome.EQUILIBRIUM,
+    Outcome.CYCLE,
+    Outcome.QUASIPERIODIC,
+    Outcome.CHAOS,
+    Outcome.HETEROCLINIC,
+)
+#: How far two measurements of one attractor may differ, as a share of its extent.
+NOISE = {Outcome.CYCLE: 2e-3, Outcome.QUASIPERIODIC: 2e-2, Outcome.CHAOS: 2e-2}
+EQUILIBRIUM_NOISE = 1e-7  # of the state's value
+NEUTRAL_NOISE = 1e-4  # of the state's scale: Newton's method cannot polish a neutral equilibrium
+SHAPE_NOISE = 5e-2
+_BITS = 60
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Signature:
+    """The last axis of every array is the point."""
+
+    kind: np.ndarray  # bits: which populations survive, then which angles rotate
+    family: np.ndarray  # whether it may be one of a continuum, in which the start chooses
+    at: np.ndarray  # rows of numbers that move continuously with the attractor
+    noise: np.ndarray  # how far each may be off
+
+
+def _rows(system: System, verdicts: Verdicts, name: str, chosen: np.ndarray) -> np.ndarray:
+    values = verdicts[name]
+    if len(chosen) < len(values):
+        values = values.take(chosen, axis=0)
+    return values.T[: len(system.states)].copy()
+
+
+def flagged(system: System) -> tuple[list[str], list[str]]:
+    """The populations and the angles, in the order of the bits of a kind."""
+    return (
+        [name for name in system.states if name in system.populations],
+        [name for name in system.states if name in system.angles],
+    )
+
+
+def unpack(system: System, kind: np.ndarray) -> tuple[list[str], list[str]]:
+    """The populations that survive and the angles that rotate."""
+    populations, angles = flagged(system)
+
+    def chosen(names: list[str], first: int) -> list[str]:
+        return [n for i, n in enumerate(names, first) if int(kind[i // _BITS]) >> i % _BITS & 1]
+
+    return chosen(populations, 0), chosen(angles, len(populations))
+
+
+def _kind(system: System, verdicts: Verdicts, chosen: np.ndarray, outcome: Outcome) -> np.ndarray:
+    populations, angles = flagged(system)
+    bits = [verdicts["present"][:, system.states.index(name)][chosen] for name in populations]
+    # Whether a chaotic angle happened to slip by a turn is luck, so only a cycle's counts.
+    if outcome == Outcome.CYCLE:
+        bits += [np.isnan(verdicts["average"][chosen, system.states.index(n)]) for n in angles]
+    kind = np.zeros(((len(populations) + len(angles)) // _BITS + 1, len(chosen)), np.int64)
+    for position, bit in enumerate(bits):
+        kind[position // _BITS] |= bit.astype(np.int64) << position % _BITS
+    return kind
+
+
+def _has_flat_direction(system: System, verdicts: Verdicts, chosen: np.ndarray) -> np.ndarray:
+    """A line of equilibria may have an unstable stretch, which belongs to the same family."""
+    real = _rows(system, verdicts, "eigenvalue_real", chosen) - system.discrete
+    sizes = np.abs(real) + np.abs(_rows(system, verdicts, "eigenvalue_imag", chosen))
+    return sizes.min(axis=0) <= 1e-12 * sizes.max(axis=0)
+
+
+_known: WeakKeyDictionary[Grid, np.ndarray] = WeakKeyDictionary()
+
+
+def _start_sizes(grid: Grid) -> np.ndarray:
+    """A column of how large each state starts in the sweep, or infinity if it starts at zero."""
+    if grid not in _known:
+        points = (np.arange(256) * 0.6180339887 % 1 * grid.size).astype(np.int64)
+        sizes = np.array([np.abs(start).max() for start in grid.batch_at(points).initial])
+        _known[grid] = np.where(sizes > 0, sizes, np.inf)[:, None]
+    return _known[grid]
+
+
+def measure(grid: Grid, verdicts: Verdicts, chosen: np.ndarray, outcome: Outcome) -> Signature:
+    """The signatures of the points `chosen`, which all have this outcome."""
+    system = grid.system
+    angle = np.array([name in system.angles for name in system.states])
+    scale = _finite(_rows(system, verdicts, "scale", chosen))
+    scale[angle] = np.pi
+    # A state that holds only the others' rounding error has no scale of its own. One that is
+    # merely in far smaller units shows that by its start.
+    rounding = np.minimum(1e-15 * scale.max(axis=0), 1e-4 * _start_sizes(grid))
+    family = verdicts["stability"][chosen] == Stability.NEUTRAL.value
+    if outcome == Outcome.HETEROCLINIC:
+        at = noise = np.zeros((1, len(chosen)))
+    elif outcome == Outcome.EQUILIBRIUM:
+        at = _rows(system, verdicts, "final", chosen)
+        noise = EQUILIBRIUM_NOISE * np.abs(at) + np.where(family, NEUTRAL_NOISE, 1e-11) * scale
+        noise += rounding
+        family = family | _has_flat_direction(system, verdicts, chosen)
+        if angle.any():
+            noise[angle] += EQUILIBRIUM_NOISE
+            at, noise = _on_circle(at, angle), np.concatenate([noise, noise[angle]])
+    else:
+        at, noise = _extent(system, verdicts, chosen, NOISE[outcome], 1e-5 * scale + rounding)
+        conserving = outcome == Outcome.CYCLE and form_of(system).conservation_laws > 0
+        family = family | (outcome == Outcome.QUASIPERIODIC or conserving)
+        if outcome == Outcome.CYCLE and "shape" in verdicts:
+            shape = verdicts["shape"][chosen].T
+            at = np.concatenate([at, shape])
+            noise = np.concatenate([noise, np.full(shape.shape, SHAPE_NOISE)])
+    kind = _kind(system, verdicts, chosen, outcome)
+    return Signature(kind=kind, family=family, at=_finite(at), noise=_finite(noise) + 1e-300)
+
+
+def _finite(values: np.ndarray) -> np.ndarray:
+    known = np.isfinite(values)
+    return values if known.all() else np.where(known, values, 0.0)
+
+
+def _on_circle(values: np.ndarray, angle: np.ndarray) -> np.ndarray:
+    """Each angle as its sine, with its cosine in a further row. A rotating one (NaN) is 0, 0."""
+    rows = np.concatenate([values, np.cos(values[angle])])
+    rows[np.flatnonzero(angle)] = np.sin(values[angle])
+    return rows
+
+
+def _extent(
+    system: System,
+    verdicts: Verdicts,
+    chosen: np.ndarray,
+    share: float,
+    floor: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Rows of minima, maxima and averages. An angle's range runs from 0 to its width."""
+    angle = np.array([name in system.angles for name in system.states])
+    low, high, average = (
+        _rows(system, verdicts, name, chosen) for name in ("minimum", "maximum", "average")
+    )
+    width = high[angle] - low[angle]
+    low[angle], high[angle] = 0.0, np.where(width < 0, width + 2 * np.pi, width)
+    noise = share * (high - low) + floor
+    at = np.concatenate([low, high, _on_circle(average, angle)])
+    return at, np.concatenate([noise, noise, noise, noise[angle]])
+
+
+def overlap(system: System, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """The least share of the narrower range that lies within the other, over the states.
+
+    It is 1 where one attractor's box holds the other's, and negative where they are disjoint.
+    """
+    size = len(system.states)
+    (low_a, high_a), (low_b, high_b) = ((at[:size], at[size : 2 * size]) for at in (a, b))
+    slack = 1e-4 * np.maximum(np.abs(low_a), np.abs(high_a)) + 1e-6 * (high_a - low_a).max(axis=0)
+    shared = np.minimum(high_a, high_b) - np.maximum(low_a, low_b) + slack + 1e-300
+    return (shared / (np.minimum(high_a - low_a, high_b - low_b) + slack + 1e-300)).min(axis=0)

@@ -1,0 +1,1 @@
+"""What every layer uses: errors, limits, text, atomic files, threads and progress."""

@@ -1,0 +1,1 @@
+"""Computing a study: plans, chunks, resuming, dask and clusters."""

@@ -1,0 +1,255 @@
+"""Carrying out a plan: into memory, or through saved parts into a file."""
+
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sweep._core.errors import InputError
+from sweep._core.files import PathLike, as_path, check_writable, remove, replacing, token
+from sweep._core.limits import POINTS
+from sweep._core.progress import Progress
+from sweep._core.threads import pool, usable_cores
+from sweep._execution import cluster, estimate
+from sweep._execution.execute import Executor, Save, on_threads
+from sweep._execution.opening import open_result
+from sweep._execution.parts import HOLD_BYTES, Parts, claimed
+from sweep._execution.plan import DESCRIPTION, NOTES, Part, Plan, description_of
+from sweep._model.checks import whole
+from sweep._results import store
+from sweep._results.dataset import tidy
+from sweep._results.layout import Arrays
+from sweep._results.manifest import parts_folder, read_manifest, unfinished_runs
+from sweep._study.study import Study
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from sweep._attractors.labels import Labels
+    from sweep._results.summary import Summary
+
+MOST_WORKERS = 4096
+CHUNKS_IN_SHARD = 16  # at least, where the sweep is large enough, to occupy a node's cores
+
+log = logging.getLogger("sweep")
+
+
+@dataclass(kw_only=True)
+class Job:
+    """Where and how a plan is computed. None of it changes the result."""
+
+    workers: int | None = None
+    chunk_size: int | None = None
+    progress: bool | None = None
+    scheduler: Any = None
+    slurm: Any = None
+    summary: "Summary | None" = None  # of the sweep, once it is done
+
+    def __post_init__(self) -> None:
+        self.threads = usable_cores()
+        if self.workers is not None:
+            self.threads = whole(self.workers, "workers", 1, MOST_WORKERS)
+        if self.chunk_size is not None:
+            self.chunk_size = whole(self.chunk_size, "chunk_size", 1, POINTS)
+
+    def plan(self, study: Study, record: Any = None, times: np.ndarray | None = None) -> Plan:
+        return Plan(study, record, times, self.chunk_size, self.threads)
+
+    def dataset(self, plan: Plan, output: PathLike | None) -> "xr.Dataset":
+        if output is None:
+            return self._into_memory(plan)
+        path = checked_output(output)
+        dataset = self.into_file(plan, path)
+        return open_result(path) if dataset is None else dataset
+
+    def _into_memory(self, plan: Plan) -> "xr.Dataset":
+        estimate.check_fits(plan, None, self.threads)
+        arrays = plan.layout().empty(plan.size)
+        arrays.pop("attractor", None)
+        rest: dict[int, Part] = {}
+
+        def save(index: int, part: Part) -> None:
+            for name, array in arrays.items():
+                array[slice(*plan.bounds(index))] = part[name]
+            rest[index] = {k: v for k, v in part.items() if k not in arrays or k in NOTES}
+
+        with self._executor(plan) as execute:
+            self._compute(execute, plan, range(plan.chunks), save)
+        labels = self._join(plan, rest.__getitem__, summarise=self.progress is not False)
+        layout = plan.layout(labels.names if labels else ())
+        if labels:
+            arrays["attractor"] = np.empty(plan.size, layout.variables["attractor"].dtype)
+            for index in range(plan.chunks):
+                place = slice(*plan.bounds(index))
+                part = rest.pop(index) | {"outcome": arrays["outcome"][place]}
+                arrays["attractor"][place] = self._labelled(labels, index, part)["attractor"]
+        return layout.dataset({name: a.reshape(layout.shape(name)) for name, a in arrays.items()})
+
+    def into_file(self, plan: Plan, output: Path) -> "xr.Dataset | None":
+        """A dataset comes back only from CSV output, which cannot be opened again."""
+        estimate.check_fits(plan, output, self.threads)
+        with claimed(output):
+            folder = parts_folder(output) / plan.fingerprint
+            resumed = _adopt_chunk_size(plan, folder)
+            with ExitStack() as keeping:  # outlasts the executor, whose jobs need not wait
+                with self._executor(plan, resumed) as execute:
+                    parts = keeping.enter_context(_keeping(Parts(plan, folder, hold=not resumed)))
+                    self._complete(execute, parts, range(plan.chunks))
+                dataset = self._assemble(parts, output)
+            parts.delete()
+        return dataset
+
+    def shard(self, plan: Plan, output: Path, number: int, shards: int) -> int:
+        """Save every `shards`th chunk, so that slow regions are shared. Return their points."""
+        estimate.check_fits(plan, output, self.threads)
+        folder = parts_folder(output) / plan.fingerprint
+        if not _adopt_chunk_size(plan, folder) and self.chunk_size is None:
+            # Shards may start together on unlike machines, and must agree without a word.
+            plan.chunk_size = plan.usual_chunk_size(CHUNKS_IN_SHARD * shards // 4)
+        with (
+            self._executor(plan, resumed=True) as execute,
+            _keeping(Parts(plan, folder), alone=False) as parts,
+        ):
+            self._complete(execute, parts, range(number - 1, plan.chunks, shards))
+        return parts.saved_points
+
+    @contextmanager
+    def _executor(self, plan: Plan, resumed: bool = False) -> Iterator[Executor]:
+        with cluster.executor(self.scheduler, self.slurm) as execute:
+            if self.chunk_size is None and not resumed:
+                if execute is None:
+                    estimate.shorten_slow_chunks(plan, self.threads)
+                else:  # this machine's cores say nothing of the cluster's
+                    plan.chunk_size = plan.usual_chunk_size(execute.threads)
+            yield execute or partial(on_threads, self.threads)
+
+    def _compute(
+        self, execute: Executor, plan: Plan, indices: Sequence[int], save: Save, done: int = 0
+    ) -> None:
+        total = done + sum(map(plan.points, indices))
+        with Progress(total, self.progress, done) as progress:
+
+            def save_and_count(index: int, part: Part) -> None:
+                save(index, part)
+                progress.advance(plan.points(index))
+
+            execute(plan, indices, save_and_count)
+
+    def _complete(self, execute: Executor, parts: Parts, indices: range) -> None:
+        plan = parts.plan
+        damaged = parts.survey(indices)
+        if reused := parts.saved_points:
+            total = sum(map(plan.points, indices))
+            self._say(
+                f"Resuming: reused {reused:,} of {total:,} points ({100 * reused // total}%), "
+                f"saved in {parts.folder.parent.name}."
+            )
+        if damaged:
+            self._say(f"Computing {damaged:,} damaged part{'s' * (damaged > 1)} again.")
+        for other in unfinished_runs(parts.folder.parent):
+            if other != parts.folder:
+                self._say(
+                    f"{other} holds an unfinished run of another study, record or version of "
+                    "sweep. It is not used. Delete it if you will not resume it."
+                )
+        if missing := [index for index in indices if index not in parts.saved]:
+            self._compute(execute, plan, missing, parts.save, reused)
+
+    def _say(self, message: str) -> None:
+        # Python shows warnings unasked, and the command line shows both levels.
+        log.log(logging.INFO if self.progress is False else logging.WARNING, "%s", message)
+
+    def _join(self, plan: Plan, load: Callable[[int], Part], summarise: bool) -> "Labels | None":
+        if plan.times is not None:
+            return None
+        from sweep._attractors.labels import join
+        from sweep._results.summary import Summary
+
+        with pool(1) as (submit, stop):  # matching runs kernels, which must not hold up Ctrl-C
+            indices = (index for index in range(plan.chunks) if not stop.flag[0])
+            labels = submit(join, plan.grid, ((i, description_of(load(i))) for i in indices))
+            found: Labels = labels.result()
+        self.summary = Summary(plan.study, found.names) if summarise else None
+        return found
+
+    def _labelled(self, labels: "Labels | None", index: int, part: Part) -> Arrays:
+        if labels is None:
+            return part
+        codes = labels.codes(index, part["label"])
+        if self.summary:
+            self.summary.add(codes, part["outcome"], part["warning"], part["limit"])
+        return {"attractor": codes} | part
+
+    def _assemble(self, parts: Parts, output: Path) -> "xr.Dataset | None":
+        plan = parts.plan
+
+        def load(index: int, prefix: str = "") -> Part:
+            part = parts.load(index, prefix)
+            return plan.compute(index) if part is None else part  # lost since it was checked
+
+        labels = self._join(plan, partial(load, prefix=DESCRIPTION), summarise=True)
+        layout = plan.layout(labels.names if labels else ())
+        chunks = (self._labelled(labels, index, load(index)) for index in range(plan.chunks))
+        if plan.size * plan.point_bytes > 2**30:
+            self._say(f"Assembling {output}.")
+        scratch, writer = parts.folder.parent, store.writer(output)
+        with replacing(output, scratch) as temporary:
+            if output.suffix.lower() != ".csv":
+                writer.write(layout, chunks, temporary)
+                return None
+            from sweep._results.store import netcdf
+
+            source = scratch / f".{token()}.tmp.nc"
+            try:
+                netcdf.write(layout, chunks, source)
+                dataset = tidy(netcdf.open_dataset(source))
+                del dataset.encoding["source"]
+                if dataset.nbytes < HOLD_BYTES:
+                    dataset.load().close()
+                writer.write_dataset(dataset, temporary)
+            finally:
+                remove(source)  # if open, it lives on without a name until the dataset is closed
+        return dataset
+
+
+def checked_output(output: PathLike) -> Path:
+    path = as_path(output)
+    store.writer(path)
+    check_writable(path)
+    return path
+
+
+def _adopt_chunk_size(plan: Plan, folder: Path) -> bool:
+    """A run keeps the chunks that it began with, whatever machine or flags resume it."""
+    with suppress(InputError):
+        plan.chunk_size = read_manifest(folder)["chunk_size"]
+        return True
+    return False
+
+
+@contextmanager
+def _keeping(parts: Parts, alone: bool = True) -> Iterator[Parts]:
+    """Whatever ends the run early, put its finished chunks on disk and say so."""
+    try:
+        parts.begin()
+        yield parts
+    except BaseException as error:
+        with suppress(InputError):
+            parts.flush()
+        if not parts.saved:
+            if alone and not any(parts.folder.glob("*.npz")):
+                parts.delete()
+            raise
+        note = (
+            f"{parts.saved_points:,} of {parts.plan.size:,} points are saved in "
+            f"{parts.folder.parent.name}, and the same command goes on from there."
+        )
+        if isinstance(error, InputError):
+            raise InputError(f"{error} {note}") from None
+        error.add_note(note)
+        raise

@@ -1,0 +1,100 @@
+"""`sweep.run`: where the trajectories end, at every point of a sweep."""
+
+import logging
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from sweep._core.files import PathLike, check_apart
+from sweep._execution.job import Job
+from sweep._model.model import Model
+from sweep._results.loading import earlier, resolve
+from sweep._study.study import Study
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+log = logging.getLogger("sweep")
+
+
+def run(
+    study: Model | Study | PathLike,
+    over: Mapping[str, Any] | None = None,
+    *,
+    points: Any = None,
+    samples: int | None = None,
+    seed: int | None = None,
+    method: str | None = None,
+    dt: float | None = None,
+    t_max: float | None = None,
+    max_steps: int | None = None,
+    rtol: float | None = None,
+    atol: float | None = None,
+    record: str | Iterable[str] | None = None,
+    observe: str | Sequence[str] | None = None,
+    output: PathLike | None = None,
+    workers: int | None = None,
+    chunk_size: int | None = None,
+    scheduler: Any = None,
+    slurm: Mapping[str, Any] | bool | None = None,
+    progress: bool | None = None,
+) -> "xr.Dataset":
+    """Find the long-term behaviour at every point of a sweep.
+
+    Args:
+        study: A model, a study, a bundled study's name, or the path of a study or a result.
+        over: Values by the name of a parameter, a state (its initial value) or `dt`. A sequence,
+            or a range such as `{"start": 1, "stop": 4, "num": 500}`, is an axis, and one axis
+            drops all of the study's. A number fixes a value.
+        points: A CSV file or a DataFrame with one point in each row.
+        samples: Draw this many points from the ranges that have no `num`.
+        seed: The seed of those samples.
+        method: "auto" (error-controlled), "rk4" or "euler".
+        dt: The step of "rk4" or "euler".
+        t_max: The longest time to integrate a point.
+        max_steps: The most steps for one point.
+        rtol: The relative tolerance of "auto".
+        atol: The absolute tolerance of "auto".
+        record: The variables to keep beside `outcome` and `attractor`. "default" is the usual set.
+        observe: Definitions to report along `state`, after the states.
+        output: A .nc, .zarr or .csv file. Memory then stays bounded, the same call resumes an
+            interrupted run, and the dataset is read lazily.
+        workers: The number of threads. By default, all usable cores.
+        chunk_size: The number of points in one task.
+        scheduler: A dask address, scheduler file or Client. An active Client is used unless this
+            is "threads".
+        slurm: True, or the settings of the jobs, to compute on SLURM.
+        progress: False hides the progress bar and the notes on undecided points and warnings.
+
+    Returns:
+        A dataset with one dimension for each axis. Its numbers depend on neither the workers nor
+        the chunks.
+
+    Raises:
+        InputError: For bad input, before anything is compiled or written.
+    """
+    check_apart(output, points)
+    job = Job(
+        workers=workers, chunk_size=chunk_size, progress=progress, scheduler=scheduler, slurm=slurm
+    )
+    resolved = resolve(
+        study,
+        over,
+        keep_axes=True,
+        points=points,
+        samples=samples,
+        seed=seed,
+        observe=observe,
+        method=method,
+        dt=dt,
+        t_max=t_max,
+        max_steps=max_steps,
+        rtol=rtol,
+        atol=atol,
+    )
+    if record is None:
+        record = earlier(study).get("record")
+    dataset = job.dataset(job.plan(resolved, record), output)
+    if job.summary and progress is not False:
+        for note in job.summary.notes():
+            log.warning("%s", note)
+    return dataset

@@ -1,0 +1,1 @@
+"""From text or a Python function to checked equations."""

@@ -1,0 +1,1 @@
+"""Figures, and the window that explores a map."""

@@ -1,0 +1,277 @@
+"""Bifurcation diagrams: branches with simulated attractors, or curves over a simulated map."""
+
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
+
+from sweep._analysis.diagram.stretches import stretches
+from sweep._core.errors import InputError
+from sweep._plotting import axes, maps, style
+from sweep._plotting.choices import state_names, states_to_draw
+from sweep._plotting.page import Page
+from sweep._results.dataset import study_of, words
+from sweep._study import ranges
+from sweep._study.roles import role
+
+#: For each type: its name, its marker, and the colour of its curve.
+_TYPES = {
+    "transcritical": ("transcritical", "s", style.INK),
+    "pitchfork": ("pitchfork", "^", "#332288"),
+    "fold": ("fold", "D", "#0050a0"),
+    "hopf": ("Hopf", "o", "#b2182b"),
+    "flip": ("flip", "v", "#882255"),
+    "neimark_sacker": ("Neimark-Sacker", "p", "#005a32"),
+}
+_LINES: dict[str, Any] = {"stable": "-", "unstable": (0, (4, 2)), "neutral": (0, (1, 1.2))}
+_ATTRACTORS = {
+    "cycle": "#009e73",
+    "quasiperiodic": "#e69f00",
+    "chaos": "#882255",
+    "heteroclinic": "#8c6d31",
+}
+_BRANCH_COLOURS = ("#0072b2", "#d55e00", "#cc79a7", "#56b4e9", "#332288", "#999933", "#777777")
+_MOST_VALUES_WRITTEN = 6
+
+Legend = dict[str, Any]
+
+
+def draw(dataset: xr.Dataset, page: Page, states: list[str] | None) -> None:
+    needed = {"parameter", "state", "type", "bifurcation_parameters", "bifurcation_state"}
+    needed |= {"criticality", "attracting", "curve" if "curve" in dataset else "branch"}
+    if missing := sorted(needed - set(dataset.variables)):
+        raise InputError(f"dataset: a diagram needs its variable {missing[0]!r}. Keep that in it.")
+    if "state" not in dataset["bifurcation_state"].dims or "parameter" not in dataset.dims:
+        raise InputError("dataset: give the whole diagram, and choose panels with states=[...].")
+    legend: Legend = {}
+    if "curve" in dataset:
+        _draw_plane(dataset, page, legend)
+    else:
+        _draw_line(dataset, page, states, legend)
+    page.legend([(handle, text) for text, handle in legend.items()])
+
+
+def _set_axis(ax: Axes, dataset: xr.Dataset, index: int) -> None:
+    study, name = study_of(dataset), str(dataset["parameter"].values[index])
+    low, high = ranges.ends(study.sweep[name])
+    if ranges.scale(study.sweep[name]) == "log":
+        axes.use_log(ax, "y" if index else "x", low, high)
+    side = "xy"[index]
+    ax.set(**{f"{side}lim": (low, high), f"{side}label": axes.label(name, role(study.model, name))})
+
+
+def _draw_line(dataset: xr.Dataset, page: Page, states: list[str] | None, legend: Legend) -> None:
+    shown = states_to_draw(dataset, page, states, 1 if page.single else 4)
+    outcomes = words(dataset["outcome"]) if "outcome" in dataset else np.array([], dtype=str)
+    has_exponent = "chaos" in outcomes and not page.single
+    heights = [1.0] * len(shown) + [0.55] * has_exponent
+    size = (7.0, 1.3 + sum(heights) * (2.6 if len(shown) == 1 else 1.7))
+    panels = page.panels(len(heights), 1, size, sharex=True, height_ratios=heights)[:, 0]
+    _set_axis(panels[-1], dataset, 0)
+    for ax, name in zip(panels, shown, strict=False):
+        column = state_names(dataset).index(name)
+        _draw_branches(ax, dataset, column, legend)
+        _draw_points(ax, dataset, column, legend)
+        if len(outcomes):
+            _draw_attractors(ax, dataset, column, outcomes, legend)
+        _limit_height(ax, dataset, column, outcomes, page)
+        ax.set_ylabel(style.escape(name, 30))
+    _write_values(panels[0], dataset)
+    if has_exponent:
+        _draw_exponents(panels[-1], dataset, outcomes)
+    if len(outcomes):
+        _mark_failures(panels[len(shown) - 1], dataset, outcomes, legend)
+    if not page.single:
+        panels[0].figure.align_ylabels(panels)
+
+
+def _draw_branches(ax: Axes, dataset: xr.Dataset, column: int, legend: Legend) -> None:
+    x, y = dataset["equilibrium_parameters"].values[:, 0], dataset["equilibrium_state"].values
+    labels, parts = dataset["equilibrium_label"].values, list(stretches(dataset))
+    # The strongest colours go to the equilibria that are stable somewhere.
+    ranked = dict.fromkeys(
+        labels[p.start] for _, p in sorted(parts, key=lambda p: p[0] != "stable")
+    )
+    colours = dict(zip(filter(None, ranked), _BRANCH_COLOURS, strict=False))
+    for label in sorted(colours):
+        legend[style.escape(label, 24)] = Line2D([], [], color=colours[label], linewidth=4)
+    for stability, part in parts:
+        heights = y[part, column]
+        # An angle that passes pi comes back in at -pi.
+        wraps = (np.abs(np.diff(heights)) > 6) & (np.abs(heights).max() <= np.pi)
+        places = np.flatnonzero(wraps) + 1
+        ax.plot(
+            np.insert(x[part], places, np.nan),
+            np.insert(heights, places, np.nan),
+            color=colours.get(labels[part.start], style.INK),
+            linestyle=_dashes(stability, list(ranked).index(labels[part.start])),
+            linewidth=1.9 if stability == "stable" else 1.0,
+            zorder=4 if stability == "stable" else 3,
+        )
+    for word, line in _LINES.items():
+        if any(stability == word for stability, _ in parts):
+            width = 1.9 if word == "stable" else 1.0
+            legend[word] = Line2D([], [], color=style.INK, linestyle=line, linewidth=width)
+
+
+def _dashes(stability: str, rank: int) -> Any:
+    """Branches often coincide in one state. Staggered dashes let all their colours show."""
+    return _LINES[stability] if stability == "stable" else (2.3 * rank, _LINES[stability][1])
+
+
+def _caption(kind: str, criticality: str) -> str:
+    return _TYPES[kind][0] + (f", {criticality}" if criticality.endswith("critical") else "")
+
+
+def _draw_points(ax: Axes, dataset: xr.Dataset, column: int, legend: Legend) -> None:
+    x, y = dataset["bifurcation_parameters"].values[:, 0], dataset["bifurcation_state"].values
+    kinds = zip(dataset["type"].values, dataset["criticality"].values, strict=True)
+    for row, (kind, criticality) in enumerate(kinds):
+        (legend[_caption(kind, criticality)],) = ax.plot(
+            x[row],
+            y[row, column],
+            linestyle="none",
+            marker=_TYPES[kind][1],
+            markersize=5.5,
+            markeredgecolor=style.INK,
+            markerfacecolor="white" if criticality == "subcritical" else style.INK,
+            zorder=6,
+        )
+
+
+def _write_values(ax: Axes, dataset: xr.Dataset) -> None:
+    """Writes above the figure where stability changes, as far as there is room."""
+    values = dataset["bifurcation_parameters"].values[dataset["attracting"].values.astype(bool), 0]
+    place = (ax.transScale + ax.transLimits).transform(np.column_stack([values, values]))[:, 0]
+    roomy: list[int] = []
+    for index in np.argsort(place):
+        if not roomy or place[index] - place[roomy[-1]] > 0.1:
+            roomy.append(index)
+    if 0 < len(roomy) <= _MOST_VALUES_WRITTEN:
+        top = ax.secondary_xaxis("top")
+        top.set_ticks(
+            values[roomy], [f"{v:.6g}".replace("-", "−", int(v < 0)) for v in values[roomy]]
+        )
+        top.set_ticks([], minor=True)
+
+
+def _draw_attractors(
+    ax: Axes, dataset: xr.Dataset, column: int, outcomes: np.ndarray, legend: Legend
+) -> None:
+    x, peaks = dataset["simulation_parameters"].values[:, 0], dataset["peaks"].values[:, column]
+    low, high = (dataset[name].values[:, column] for name in ("minimum", "maximum"))
+    for outcome, colour in _ATTRACTORS.items():
+        rows = outcomes == outcome
+        if not rows.any():
+            continue
+        dots: dict[str, Any] = {
+            "linestyle": "none",
+            "marker": "o",
+            "markeredgewidth": 0,
+            "zorder": 5,
+        }
+        dots |= {"color": colour, "rasterized": True}
+        fine = 1.3 if outcome == "cycle" else 0.7
+        ax.plot(np.repeat(x[rows], peaks.shape[1]), peaks[rows].ravel(), markersize=fine, **dots)
+        ax.plot(np.tile(x[rows], 2), np.r_[low[rows], high[rows]], markersize=fine, **dots)
+        legend[outcome] = Line2D([], [], markersize=3.5, **dots)
+    if not len(dataset["branch"]) and (rows := outcomes == "equilibrium").any():
+        (legend["equilibrium"],) = ax.plot(x[rows], low[rows], ".", color=style.INK, markersize=2)
+
+
+def _limit_height(
+    ax: Axes, dataset: xr.Dataset, column: int, outcomes: np.ndarray, page: Page
+) -> None:
+    """Keeps a branch that runs off to infinity, or lies far away, from flattening the rest."""
+    x, y = dataset["equilibrium_parameters"].values[:, 0], dataset["equilibrium_state"].values
+    y, branch = y[:, column], dataset["branch"].values
+    # Sample evenly along the parameter, since a branch on its way out has most of its points there.
+    cell = np.searchsorted(np.linspace(*ax.get_xlim(), 40)[1:-1], x)
+    even = (np.diff(cell, append=0) != 0) & (np.diff(branch, append=-1) == 0)
+    turning = dataset["bifurcation_state"].values[dataset["attracting"].values.astype(bool), column]
+    core = [y[even & (dataset["equilibrium_stability"].values == "stable")], turning]
+    if len(outcomes):
+        moving = np.isin(outcomes, list(_ATTRACTORS))
+        core += [dataset[name].values[moving, column] for name in ("minimum", "maximum")]
+    values = np.concatenate(core)
+    values = values[np.isfinite(values)]
+    if not len(values) or np.ptp(values) <= 1e-6 * np.abs(values).max():
+        values = np.r_[values, y[even]]
+    if not values.any():
+        return
+    reach = max(3 * np.ptp(values), 2 * np.abs(values).max())
+    below, above = y < values.min() - reach, y > values.max() + reach
+    if (below | above).any():
+        shown = np.r_[values, y[~np.isin(branch, branch[below | above])]]
+        margin = 0.05 * (np.ptp(shown) or reach)
+        lower, upper = (margin * (1 + 4 * side.any()) for side in (below, above))
+        ax.set_ylim(shown.min() - lower, shown.max() + upper)
+        page.note("Some branches go on outside the panels.")
+
+
+def _draw_exponents(ax: Axes, dataset: xr.Dataset, outcomes: np.ndarray) -> None:
+    x, y = dataset["simulation_parameters"].values[:, 0], dataset["lyapunov"].values
+    ax.axhline(0, color=style.FAINT, linewidth=0.5)
+    for outcome, colour in ({"equilibrium": style.INK} | _ATTRACTORS).items():
+        rows = outcomes == outcome
+        ax.plot(x[rows], y[rows], "o", color=colour, markersize=1.5, markeredgewidth=0)
+    if (top := np.nanmax(y[outcomes == "chaos"], initial=0)) > 0:
+        ax.set_ylim(max(ax.get_ylim()[0], -1.5 * top), 1.2 * top)
+    ax.set_ylabel("Lyapunov\nexponent")
+
+
+def _mark_failures(ax: Axes, dataset: xr.Dataset, outcomes: np.ndarray, legend: Legend) -> None:
+    """Ticks along the foot of a panel where the model's own start reaches no attractor."""
+    x = dataset["simulation_parameters"].values[:, 0]
+    for outcome, colour in style.FIXED.items():
+        if (rows := outcomes == outcome).any():
+            marks: dict[str, Any] = {
+                "linestyle": "none",
+                "marker": 2,
+                "color": colour,
+                "markersize": 3,
+            }
+            ax.plot(x[rows], 0 * x[rows], transform=ax.get_xaxis_transform(), **marks)
+            legend[outcome] = Line2D([], [], linestyle="none", marker="|", color=colour)
+
+
+def _draw_plane(dataset: xr.Dataset, page: Page, legend: Legend) -> None:
+    ax = page.panels(size=(7.0, 4.6))[0, 0]
+    if "outcome" in dataset:
+        legend |= {text: handle for handle, text in maps.draw_map(ax, dataset, fade=0.5)}
+    places, curve = dataset["bifurcation_parameters"].values, dataset["curve"].values
+    kinds, sides = dataset["type"].values, dataset["criticality"].values
+    attracting = dataset["attracting"].values.astype(bool)
+
+    def look(row: int) -> tuple[str, bool, bool] | None:
+        if curve[row] != curve[row + 1]:
+            return None
+        return kinds[row], "subcritical" in sides[row : row + 2], all(attracting[row : row + 2])
+
+    faint = False
+    for key, group in groupby(range(len(curve) - 1), look):
+        if key is None:
+            continue
+        (kind, subcritical, matters), rows = key, list(group)
+        x, y = places[rows[0] : rows[-1] + 2].T
+        pen: dict[str, Any] = {"color": _TYPES[kind][2], "linewidth": 1.6, "zorder": 4}
+        pen["linestyle"] = (0, (3.5, 1.5)) if subcritical else "-"
+        if matters:
+            side = "subcritical" if subcritical else sides[rows[len(rows) // 2]]
+            legend[_caption(kind, side)] = Line2D([], [], **pen)
+            ax.plot(x, y, path_effects=[withStroke(linewidth=2.6, foreground="white")], **pen)
+        else:
+            faint = True
+            if kind not in kinds[attracting]:
+                legend[_TYPES[kind][0]] = Line2D([], [], color=pen["color"], linewidth=1.6)
+            pen["path_effects"] = [withStroke(linewidth=1.5, foreground="white")]
+            ax.plot(x, y, **pen | {"linewidth": 0.8, "linestyle": (0, (1, 1.5)), "zorder": 3})
+    if faint:
+        dotted = Line2D([], [], color=style.INK, linewidth=0.8, linestyle=(0, (1, 1.5)))
+        legend["on an unstable\nequilibrium"] = dotted
+    for index in range(2):
+        _set_axis(ax, dataset, index)

@@ -1,0 +1,59 @@
+"""The figure of a model's equilibria: their eigenvalues, and for two states their places."""
+
+from itertools import cycle
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.patches import Circle
+
+from sweep._plotting import places, portraits, style
+from sweep._plotting.choices import state_names
+from sweep._plotting.page import Page
+from sweep._results.dataset import study_of, words
+
+MOST_NAMED = 16
+
+
+def draw(dataset: xr.Dataset, page: Page, states: list[str] | None) -> None:
+    if "equilibrium" not in dataset.dims:
+        dataset = dataset.expand_dims("equilibrium")
+    study = study_of(dataset)
+    names = (states or state_names(dataset))[:3]
+    planar = len(names) == 2 and not page.single
+    axes = page.panels(1, 1 + planar, (9.0, 3.8) if planar else (5.8, 3.8))[0]
+    labels = [str(label) for label in dataset["equilibrium"].values]
+    entries = _eigenvalues(axes[-1], dataset, labels, study.model.discrete)
+    if len(labels) > MOST_NAMED:
+        page.note(f"The first {MOST_NAMED} of {len(labels):,} equilibria are named.")
+    if not labels:
+        page.note("No equilibrium was found.")
+    if planar:
+        found = zip(labels, dataset["final"].values, words(dataset["stability"]), strict=True)
+        marks = [
+            portraits.mark_of(label, dict(zip(state_names(dataset), state, strict=True)), stability)
+            for label, state, stability in found
+        ]
+        entries = portraits.draw(axes[0], places.grid_at(study, {}), names, [], [], marks) + entries
+    page.legend(entries)
+
+
+def _eigenvalues(
+    ax: Axes, dataset: xr.Dataset, labels: list[str], discrete: bool
+) -> list[style.Entry]:
+    if discrete:
+        ax.add_patch(Circle((0, 0), 1, fill=False, color=style.FAINT, linewidth=0.7))
+        ax.set_aspect("equal", adjustable="datalim")
+    else:
+        ax.axvline(0, color=style.FAINT, linewidth=0.7)
+    ax.set(xlabel="eigenvalue, real part", ylabel="imaginary part")
+    stable = np.isin(words(dataset["stability"]), ["node", "focus"])
+    looks = zip(range(len(labels)), cycle("os^DvPX"), cycle(style.LINE_COLOURS), strict=False)
+    entries: list[style.Entry] = []
+    for i, marker, colour in looks:
+        one = dataset.isel(equilibrium=i)
+        parts = one["eigenvalue_real"].values, one["eigenvalue_imag"].values
+        (line,) = ax.plot(*parts, marker, color=colour, mfc=colour if stable[i] else "none")
+        kind = str(words(one["type"]))
+        entries.append((line, f"{style.escape(labels[i], 24)} ({kind.replace('_', ' ')})"))
+    return entries[:MOST_NAMED]

@@ -1,0 +1,98 @@
+"""Chooses the figure for a dataset."""
+
+import os
+from collections.abc import Callable, Sequence
+from importlib import import_module
+from typing import Any
+
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from sweep._core.errors import InputError
+from sweep._core.text import quoted
+from sweep._execution.opening import open_result
+from sweep._plotting import style
+from sweep._plotting.axes import fixed_values
+from sweep._plotting.choices import check_states
+from sweep._plotting.page import Page
+from sweep._results.dataset import check_format, check_selection, study_of
+from sweep._results.variables import TRAJECTORY, VARIABLES
+
+_NEEDS = {"sweep": ("outcome", "attractor"), "trajectory": ("trajectory",)}
+
+
+def kind_of(dataset: Any) -> str:
+    if not isinstance(dataset, xr.Dataset):
+        hint = "Give a dataset that sweep returned, or the path of a saved one."
+        if isinstance(dataset, xr.DataArray):
+            hint = f"Give the whole dataset, and variable={quoted(dataset.name)}."
+        raise InputError(f"dataset: a {type(dataset).__name__} cannot be drawn. {hint}")
+    if not dataset.attrs and {"share", "multistable"} <= set(dataset.data_vars):
+        return "shares"
+    where = dataset.encoding.get("source", "dataset")
+    check_format(dataset.attrs, where)
+    kind = dataset.attrs["kind"]
+    if kind not in ("sweep", "trajectory", "equilibria", "diagram"):
+        raise InputError(f"{where}: its kind {quoted(kind)} is unknown. Install a newer version.")
+    for name in _NEEDS.get(kind, ()):
+        if name not in dataset:
+            raise InputError(f"{where}: a figure needs its variable {name!r}. Keep that in it.")
+        check_selection(dataset[name], where)
+    return kind
+
+
+def draw(
+    dataset: Any,
+    make: Callable[..., Figure],
+    ax: Axes | None,
+    *,
+    variable: str | None = None,
+    states: str | Sequence[str] | None = None,
+    condition: str | Sequence[str] | None = None,
+    claims: bool = False,
+    title: str | None = None,
+) -> Figure:
+    if isinstance(dataset, str | os.PathLike):
+        with open_result(dataset) as opened:
+            choices: dict[str, Any] = {"condition": condition, "claims": claims, "title": title}
+            return draw(opened, make, ax, variable=variable, states=states, **choices)
+    kind = kind_of(dataset)
+    if ax is not None and not isinstance(ax, Axes):
+        raise InputError(f"ax: a {type(ax).__name__} is no panel. Give one matplotlib Axes.")
+    if variable is not None and not isinstance(variable, str):
+        raise InputError(
+            f"variable: give a name such as 'period', not a {type(variable).__name__}."
+        )
+    if (condition or claims) and kind != "sweep":
+        raise InputError("condition: only a sweep can be compared with one. Leave it out.")
+    if variable is not None and kind not in _NEEDS:
+        raise InputError("variable: this kind of result has one figure only. Leave it out.")
+    if "state" in dataset.coords and "state" not in dataset.dims:
+        dataset = _with_state(dataset)
+    names = check_states(dataset, states)
+    page = Page(make, ax)
+    if (fixed := fixed_values(dataset)) and not page.single:
+        page.note(f"Shown at {', '.join(fixed[:8])}.")
+    with style.paper(own_figure=ax is None):
+        if kind == "sweep":
+            from sweep._plotting import conditions, sweeps
+
+            borders = conditions.read(dataset, condition, claims)
+            page.legend(sweeps.draw(dataset, page, variable, names, borders))
+        elif kind == "trajectory":
+            import_module("sweep._plotting.trajectories").draw(dataset, page, variable, names)
+        else:
+            import_module(f"sweep._plotting.{kind}").draw(dataset, page, names)
+        if title is None:
+            title = "" if page.single or kind == "shares" else study_of(dataset).title
+        return page.finish(title)
+
+
+def _with_state(dataset: xr.Dataset) -> xr.Dataset:
+    """Gives back the dimension that sel(state="x") took away."""
+    state = dataset["state"].item()
+    dataset = dataset.drop_vars("state")
+    known = VARIABLES | {"trajectory": TRAJECTORY}
+    names = [name for name in known if name in dataset and "state" in known[name].dims]
+    return dataset.assign({n: dataset[n].expand_dims(state=[state], axis=-1) for n in names})

@@ -1,0 +1,237 @@
+"""One variable of a result at the points a figure shows, as colours and their legend."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import LogNorm, Normalize, TwoSlopeNorm, to_rgba_array
+from matplotlib.patches import Patch
+
+from sweep._plotting import style
+from sweep._plotting.reading import Picks, gather
+
+Hues = dict[tuple[str, str], str]  # the colour of each attractor and outcome
+
+FLAGS = ("attractor", "outcome", "stability", "warning")
+MOST_CATEGORIES = 18
+OTHERS = "#d8c8a8"
+_BLANK = "#ffffff"
+
+_OUTCOME_COLOURS = {
+    "equilibrium": style.PALETTE[0],
+    "cycle": style.PALETTE[1],
+    "quasiperiodic": style.PALETTE[2],
+    "chaos": style.PALETTE[6],
+    "heteroclinic": style.PALETTE[3],
+} | style.FIXED
+_WARNING_COLOURS = ("#d5e5f0", style.PALETTE[1], style.PALETTE[8], style.PALETTE[4])
+_STABILITY_TINTS = {"focus": 0.5, "neutral": 0.75, "unstable": -0.45}
+_CENTRED = ("lyapunov", "spectrum")
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Categories:
+    """Each point's position in `names` and `colours`."""
+
+    codes: np.ndarray
+    names: list[str]  # escaped
+    colours: list[str]
+
+    def rgba(self) -> np.ndarray:
+        return _bytes(self.colours)[self.codes]
+
+    def entries(self) -> list[style.Entry]:
+        return [swatch(*pair) for pair in zip(self.colours, self.names, strict=True)]
+
+    def explain(self, axes: list[Axes]) -> list[style.Entry]:
+        return self.entries()
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Numbers:
+    """A number at each point. Where there is none, `gaps` says why."""
+
+    values: np.ndarray
+    label: str
+    scale: ScalarMappable
+    gaps: Categories
+
+    def rgba(self) -> np.ndarray:
+        colours = self.gaps.rgba()
+        known = np.isfinite(self.values)
+        if known.any():
+            colours[known] = self.scale.to_rgba(self.values[known], bytes=True)
+        return colours
+
+    def gap_entries(self) -> list[style.Entry]:
+        entries = self.gaps.entries()
+        return [entries[code] for code in np.unique(self.gaps.codes[~np.isfinite(self.values)])]
+
+    def explain(self, axes: list[Axes]) -> list[style.Entry]:
+        """Adds the colour bar, and returns the entries for the points without a number."""
+        if np.isfinite(self.values).any():
+            bar = axes[0].figure.colorbar(
+                self.scale, ax=axes, label=self.label, pad=0.03, aspect=28
+            )
+            if isinstance(self.scale.norm, TwoSlopeNorm):
+                low, high = self.scale.get_clim()
+                ticks = [low, low / 2, 0, high / 2, high]
+                bar.set_ticks(ticks, labels=[style.number(float(f"{t:.2g}")) for t in ticks])
+        return self.gap_entries()
+
+
+Layer = Categories | Numbers
+
+
+def swatch(colour: str, name: str) -> style.Entry:
+    return Patch(facecolor=colour, edgecolor=style.FAINT, linewidth=0.4), name
+
+
+def _bytes(colours: list[str]) -> np.ndarray:
+    return (to_rgba_array(colours) * 255).round().astype(np.uint8)
+
+
+def meanings(data: xr.DataArray) -> dict[int, str]:
+    numbers = data.attrs.get("flag_values", data.attrs.get("flag_masks", []))
+    words = str(data.attrs.get("flag_meanings", "")).split()
+    return dict(zip(np.atleast_1d(numbers).tolist(), words, strict=False))
+
+
+def warning_words(data: xr.DataArray, bits: int) -> list[str]:
+    return [word for mask, word in meanings(data).items() if bits & mask]
+
+
+def has_outcome(dataset: xr.Dataset, picks: Picks, word: str) -> np.ndarray:
+    codes = [code for code, meaning in meanings(dataset["outcome"]).items() if meaning == word]
+    return np.isin(gather(dataset["outcome"], picks), codes)
+
+
+def categories(
+    dataset: xr.Dataset, variable: str | None, picks: Picks, hues: Hues | None = None
+) -> Categories:
+    """`variable` is one of FLAGS, or None for the attractor with whatever else tells most.
+
+    Calls that share `hues` give an attractor the same colour.
+    """
+    outcome, outcomes = gather(dataset["outcome"], picks), meanings(dataset["outcome"])
+    if variable == "outcome":
+        found, codes, _ = _distinct(outcome)
+        words = [outcomes.get(code, "undecided") for code in found]
+        colours = [_OUTCOME_COLOURS.get(word, OTHERS) for word in words]
+        return Categories(codes, [style.escape(word) for word in words], colours)
+    if variable == "warning":
+        pending = has_outcome(dataset, picks, "pending")
+        bits = np.where(pending, 4, gather(dataset["warning"], picks) & 3)
+        found, codes, _ = _distinct(bits)
+        names = [
+            "pending" if b == 4 else ", ".join(warning_words(dataset["warning"], b)) or "no warning"
+            for b in found
+        ]
+        colours = [(*_WARNING_COLOURS, style.FIXED["pending"])[b] for b in found]
+        return Categories(codes, [style.escape(name) for name in names], colours)
+
+    attractor, labels = gather(dataset["attractor"], picks), meanings(dataset["attractor"])
+    key = attractor.astype(np.int64) << 8
+    if variable != "attractor":
+        key |= (outcome.astype(np.int64) & 15) << 4
+    found, codes, counts = _distinct(key)
+    reached = [k for k in found if labels.get(k >> 8) not in style.FIXED]
+    # A map of one colour says nothing, so a lone attractor is told apart into node and focus.
+    lone = variable is None and hues is None and len(reached) == 1 and "stability" in dataset
+    stabilities: dict[int, str] = {}
+    if variable == "stability" or lone:
+        stabilities = meanings(dataset["stability"])
+        found, codes, counts = _distinct(key | (gather(dataset["stability"], picks) & 15))
+    kinds = [
+        (
+            labels.get(k >> 8, "undecided"),
+            outcomes.get(k >> 4 & 15, "") if variable != "attractor" else "",
+            stabilities.get(k & 15, ""),
+        )
+        for k in found
+    ]
+    return _coloured(codes, kinds, counts, {} if hues is None else hues)
+
+
+def _distinct(keys: np.ndarray) -> tuple[list[int], np.ndarray, np.ndarray]:
+    """The different keys, each point's place among them, and their counts."""
+    if keys.min() >= 0 and keys.max() < 1 << 20:  # counting is ten times faster than sorting
+        counts = np.bincount(keys.ravel())
+        places = (np.cumsum(counts > 0) - 1).astype(np.int32)
+        return np.flatnonzero(counts).tolist(), places[keys], counts[counts > 0]
+    found, codes, counts = np.unique(keys, return_inverse=True, return_counts=True)
+    return found.tolist(), codes.reshape(keys.shape), counts
+
+
+def label_colours(labels: list[str]) -> list[str]:
+    """A colour for each attractor, in order."""
+    free = iter(range(len(labels)))
+    return [style.FIXED.get(label) or style.colour(next(free)) for label in labels]
+
+
+def _coloured(
+    codes: np.ndarray, kinds: list[tuple[str, str, str]], counts: np.ndarray, hues: Hues
+) -> Categories:
+    """Each attractor and outcome gets a hue, and its stability a tint of that."""
+    fixed = [i for i, kind in enumerate(kinds) if kind[0] in style.FIXED]
+    reached = [i for i, kind in enumerate(kinds) if kind[0] not in style.FIXED]
+    shown = reached
+    if len(reached) > MOST_CATEGORIES:
+        shown = sorted(sorted(reached, key=lambda i: -counts[i])[: MOST_CATEGORIES - 1])
+    names, colours = [], []
+    for label, outcome, stability in (kinds[i] for i in shown):
+        said = ("", "none", "stable", "equilibrium", *label.replace("+", "_").split("_"))
+        extra = " ".join(word for word in (stability, outcome) if word not in said)
+        names.append(style.escape(label, 72, 24) + (f" ({style.escape(extra)})" if extra else ""))
+        hue = hues.setdefault((label, outcome), style.colour(len(hues)))
+        # A tint tells kinds apart. With only one, it would just make the curves faint.
+        colours.append(style.tint(hue, _STABILITY_TINTS.get(stability, 0.0) * (len(shown) > 1)))
+    places = np.full(len(kinds), len(shown), dtype=np.int32)
+    places[shown] = np.arange(len(shown))
+    if rest := {kinds[i][0] for i in set(reached) - set(shown)}:
+        names.append(f"{len(rest):,} rarer attractors")
+        colours.append(OTHERS)
+    for i in fixed:
+        if kinds[i][0] not in names[len(shown) :]:
+            names.append(kinds[i][0])
+            colours.append(style.FIXED[kinds[i][0]])
+        places[i] = names.index(kinds[i][0], len(shown))
+    return Categories(places[codes], names, colours)
+
+
+def numbers(dataset: xr.Dataset, data: xr.DataArray, label: str, picks: Picks) -> Numbers:
+    """`data` has no dimensions but those of `picks`."""
+    values = gather(data, picks).astype(float)
+    outcomes = meanings(dataset["outcome"])
+    outcome = gather(dataset["outcome"], picks)
+    names = ["does not apply", *style.FIXED]
+    why = np.zeros(outcome.shape, dtype=np.int8)
+    for code, word in outcomes.items():
+        if word in style.FIXED:
+            why[outcome == code] = names.index(word)
+    # The last state of a point without a verdict is no attractor's, and may be astronomical.
+    values[why == names.index("pending") if data.name == "t_end" else why > 0] = np.nan
+    gaps = Categories(why, names, [_BLANK, *style.FIXED.values()])
+    return Numbers(values, label, _scale(str(data.name), values[np.isfinite(values)]), gaps)
+
+
+def wants_log(name: str, values: np.ndarray) -> bool:
+    """Times are spread over decades as a bifurcation nears; states are shown as they are."""
+    timed = name in ("period", "t_end", "settling_time")
+    return bool(timed and values.size and values.min() > 0 and values.max() > 50 * values.min())
+
+
+def _scale(name: str, values: np.ndarray) -> ScalarMappable:
+    low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 1.0)
+    if wants_log(name, values):
+        return ScalarMappable(LogNorm(low, high), colormaps["viridis"])
+    if name in _CENTRED and low < 0 < high:
+        # Exponents that are zero but for rounding must not fill half of the colours.
+        low, high = min(low, -high / 10), max(high, -low / 100)
+        return ScalarMappable(TwoSlopeNorm(0.0, low, high), colormaps["RdBu_r"])
+    if high - low <= 1e-9 * abs(high):  # one value, but for rounding
+        low, high = low - (abs(low) or 1.0) / 20, high + (abs(high) or 1.0) / 20
+    return ScalarMappable(Normalize(low, high), colormaps["viridis"])

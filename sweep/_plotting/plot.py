@@ -1,0 +1,91 @@
+"""Figures of every kind of result. matplotlib is imported only when one is drawn."""
+
+import logging
+import warnings
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from sweep._core.errors import InputError
+from sweep._core.files import PathLike, as_path, check_writable, replacing
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+FORMATS = (".png", ".pdf", ".svg")
+DPI = 300
+
+# Without a date, the same result always gives the same file.
+_UNDATED: dict[str, dict[str, None]] = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}}
+
+
+def plot(
+    dataset: "xr.Dataset | PathLike",
+    variable: str | None = None,
+    ax: "Axes | None" = None,
+    *,
+    states: str | Sequence[str] | None = None,
+    condition: str | Sequence[str] | None = None,
+    claims: bool = False,
+    title: str | None = None,
+) -> "Figure":
+    """Draw a result of `run`, `trajectory`, `equilibria` or `diagram`, and return the figure.
+
+    Args:
+        dataset: The result, a selection from it, or the path of a saved one.
+        variable: For a sweep, any of its variables, a state for its final value, or "shares" for
+            the sizes of the basins. For trajectories, "series" or "phase". By default the figure
+            shows the attractors, or both views of the trajectories.
+        ax: Draw into this panel, in its own style, instead of a new figure.
+        states: The states to show, in order.
+        condition: Inequalities such as "e > m*(b + c1)/(a*r)", whose borders are drawn on a sweep.
+        claims: Draw the conditions that the study claims.
+        title: Replaces the study's title. Give "" for none.
+    """
+    from matplotlib import pyplot
+
+    from sweep._plotting.figures import draw
+
+    return draw(
+        dataset,
+        pyplot.figure,
+        ax,
+        variable=variable,
+        states=states,
+        condition=condition,
+        claims=claims,
+        title=title,
+    )
+
+
+def check_path(path: PathLike) -> None:
+    """Raise InputError unless a figure can be saved as `path`."""
+    if as_path(path).suffix.lower() not in FORMATS:
+        raise InputError(f"{path}: a figure's name must end in .png, .pdf or .svg. Change it.")
+    check_writable(path)
+
+
+def save(dataset: "xr.Dataset", path: PathLike, **choices: Any) -> None:
+    """Draw as `plot` does, with no window, and replace `path` in one step."""
+    check_path(path)
+    from matplotlib.figure import Figure
+
+    from sweep._plotting import style
+    from sweep._plotting.figures import draw
+
+    suffix = as_path(path).suffix.lower()
+    with warnings.catch_warnings(record=True) as caught, style.paper():
+        warnings.filterwarnings("always", "Glyph .* missing from")
+        figure = draw(dataset, Figure, None, **choices)
+        with replacing(path) as temporary:
+            figure.savefig(temporary, dpi=DPI, metadata=_UNDATED.get(suffix))
+    others = [w for w in caught if "missing from" not in str(w.message)]
+    for other in others:
+        warnings.warn_explicit(other.message, other.category, other.filename, other.lineno)
+    if len(others) < len(caught) and suffix != ".svg":
+        logging.getLogger("sweep").warning(
+            "%s: the font lacks some characters, which show as boxes. Save the figure as .svg, "
+            "or set font.family in matplotlibrc.",
+            path,
+        )

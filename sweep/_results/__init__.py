@@ -1,0 +1,1 @@
+"""The dataset's layout, and storing it and reading it back."""

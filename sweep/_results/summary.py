@@ -1,0 +1,159 @@
+"""What a run says when it ends: each attractor's share, and what needs the user's attention."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sweep._core.statistics import interval
+from sweep._core.text import listed, printable
+from sweep._model.keywords import NO_ATTRACTOR
+from sweep._study.axes import Grid
+from sweep_kernels.abi.codes import Limit, Outcome, Warnings
+from sweep_kernels.symbolic.expr import names_in
+
+if TYPE_CHECKING:
+    from sweep._study.study import Study
+
+_ROWS = 20  # attractors listed; rarer ones share a row
+
+
+def _points(count: int) -> str:
+    return f"{count:,} point" + "s" * (count != 1)
+
+
+def _percent(share: float) -> str:
+    """Never 0% for something that happened, nor 100% for something that did not always."""
+    if 0 < share < 1e-4:
+        return "<0.01%"
+    return ">99.99%" if 1 - 1e-4 < share < 1 else f"{share:.2%}"
+
+
+class Summary:
+    """Counts that are fed chunk by chunk."""
+
+    def __init__(self, study: Study, names: Sequence[str]) -> None:
+        self._study, self._names = study, list(names)
+        self._counts = np.zeros(len(names), np.int64)
+        self._outcomes = np.zeros(len(Outcome), np.int64)
+        self._limits = np.zeros(len(Limit), np.int64)
+        self._warnings = dict.fromkeys(Warnings, 0)
+
+    def add(
+        self,
+        attractor: np.ndarray,
+        outcome: np.ndarray,
+        warning: np.ndarray | None = None,
+        limit: np.ndarray | None = None,
+    ) -> None:
+        self._counts += np.bincount(attractor.ravel(), minlength=len(self._counts))
+        for code in (Outcome.UNDECIDED, Outcome.UNDEFINED):
+            self._outcomes[code] += np.count_nonzero(outcome == code.value)
+        if limit is not None:
+            stopped = limit[outcome == Outcome.UNDECIDED.value]
+            self._limits += np.bincount(stopped, minlength=len(Limit))
+        if warning is not None:
+            for bit in Warnings:
+                self._warnings[bit] += int(np.count_nonzero(warning & bit.value))
+
+    def shares_text(self) -> str:
+        """A table, largest share first. Sampled shares get their confidence interval."""
+        rows = [(printable(n), int(c)) for n, c in zip(self._names, self._counts, strict=True) if c]
+        rows.sort(key=lambda row: -row[1])
+        others = [row for row in rows if row[0] in NO_ATTRACTOR]
+        rows = [row for row in rows if row[0] not in NO_ATTRACTOR]
+        if len(rows) > _ROWS + 1:
+            rows[_ROWS:] = [(f"({len(rows) - _ROWS:,} more)", sum(n for _, n in rows[_ROWS:]))]
+        total, samples = int(self._counts.sum()), self._study.samples
+        table = [["attractor", "points", "share", *["95% interval"] * bool(samples)]]
+        for name, count in rows + others:
+            table.append([name, f"{count:,}", _percent(count / total)])
+            if samples:  # other axes reuse the same samples, so they narrow nothing
+                table[-1].append(" to ".join(map(_percent, interval(count / total, samples))))
+        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+        return "\n".join(
+            "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])
+            for name, *cells in table
+        )
+
+    def notes(self) -> list[str]:
+        """Warnings, each with what would help."""
+        unexplained = self._outcomes[Outcome.UNDECIDED] - self._limits[Limit.NONE + 1 :].sum()
+        counted = [
+            (self._limits[limit] if limit else unexplained, f"undecided: {self._advice(limit)}")
+            for limit in Limit
+        ]
+        counted += [
+            (
+                self._outcomes[Outcome.UNDEFINED],
+                "undefined: the equations gave NaN, as from 0/0 or the root or logarithm of a "
+                "negative number. Check the ranges and the initial values.",
+            ),
+            (self._warnings[Warnings.NEGATIVE], f"with the warning negative: {self._negative()}"),
+            (
+                self._warnings[Warnings.STEP_TOO_LARGE],
+                "with the warning step_too_large: the verdict is the fixed-step scheme's, and the "
+                "equations themselves end elsewhere. To study the equations, lower dt (--dt) or "
+                "use --method auto.",
+            ),
+        ]
+        notes = [f"{_points(int(count))} {text}" for count, text in counted if count]
+        if others := self._outside_extinct():
+            notes.append(
+                f"The label extinct says nothing of {listed(others)}: a state that can start or "
+                "turn negative is not taken for a population. To count it as one, list it under "
+                "`populations` in the study."
+            )
+        return notes + [
+            f"{name} is varied, but no equation or initial value uses it, so it changes nothing."
+            for name in self._unused()
+        ]
+
+    def _outside_extinct(self) -> list[str]:
+        """The states that may live on where the label says `extinct`, as under a fixed harvest."""
+        model = self._study.model
+        reached = (name for name, count in zip(self._names, self._counts, strict=True) if count)
+        labels = (name for name in reached if name not in model.equilibria)
+        if model.populations is not None or not any(n.startswith("extinct") for n in labels):
+            return []
+        populations = Grid(self._study).system.populations
+        return [s for s in model.equations if s not in populations and s not in model.angles]
+
+    def _unused(self) -> list[str]:
+        study, parsed = self._study, self._study.model._parsed
+        varied = study.sweep | study.points
+        starts = [start for name, start in parsed.initial.items() if name not in varied]
+        used = names_in([*parsed.rates, *starts, *(parsed.names[name] for name in study.observe)])
+        return [name for name in varied if name in parsed.parameters and name not in used]
+
+    def _advice(self, limit: Limit) -> str:
+        def raised(key: str) -> str:
+            value = self._study.solver.get(key)
+            flag = "--" + key.replace("_", "-")
+            return f"{key} ({flag})" + (f" from {value:,.10g}" if value else "")
+
+        return {
+            Limit.NONE: "no verdict had enough evidence, as happens right at a bifurcation. "
+            "A larger max_steps (--max-steps) may help.",
+            Limit.MAX_STEPS: "the steps ran out, as they do close to a bifurcation. "
+            f"Raise {raised('max_steps')}.",
+            Limit.T_MAX: f"the time ran out. Raise {raised('t_max')}.",
+            Limit.STEP_SIZE: "the step shrank to nothing, as at a pole or a discontinuity of the "
+            "equations. Check for a denominator that reaches zero, or loosen rtol (--rtol).",
+            Limit.STILL_CHANGING: "the equations never stopped changing with t. If they repeat, "
+            f"set forcing_period in the study; if they settle late, raise {raised('t_max')}.",
+            Limit.UNDERFLOW: "a state keeps falling below 1e-290, as on a heteroclinic cycle. Use "
+            "--method auto with rates of the form x*(...), or write the model in logarithms.",
+            Limit.ROUNDING: "a state comes closer to its bound, such as 1 in x*(1 - x), than a "
+            "float can tell, as on a heteroclinic cycle. Write the model in log(x/(1 - x)).",
+        }[limit]
+
+    def _negative(self) -> str:
+        if self._study.solver.get("method", "auto") != "auto":
+            return "a population crossed zero. Lower dt (--dt) or use --method auto."
+        return (
+            "a population crossed zero. Check its equation, or list the true populations "
+            "under `populations` in the study."
+        )

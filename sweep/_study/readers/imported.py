@@ -1,0 +1,82 @@
+"""A model read from another format, and its text as a study."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any
+
+from sweep._core.order import in_order
+from sweep._model.parser import to_text
+from sweep_kernels.symbolic.expr import Expr, names_in, walk
+
+# A part gets a name once it has this many operations and is used twice, or in any case.
+_LARGE_IF_SHARED, _LARGE = 25, 400
+
+
+def free_name(wanted: str, taken: set[str]) -> str:
+    """A name like `wanted` that is not in `taken`, to which it is added."""
+    name, count = wanted, 1
+    while name in taken:
+        count += 1 if count < 9 else len(taken)  # many of one name must not take quadratic time
+        name = f"{wanted}_{count}"
+    taken.add(name)
+    return name
+
+
+@dataclass(slots=True, kw_only=True)
+class Imported:
+    """Expressions in which the symbols are states, parameters and definitions."""
+
+    equations: dict[str, Expr] = field(default_factory=dict)
+    definitions: dict[str, Expr] = field(default_factory=dict)
+    parameters: dict[str, float] = field(default_factory=dict)
+    initial: dict[str, Expr] = field(default_factory=dict)
+    observe: list[str] = field(default_factory=list)
+
+    def names(self) -> set[str]:
+        return {*self.equations, *self.definitions, *self.parameters}
+
+    def check_circles(self) -> None:
+        in_order({name: names_in([value]) for name, value in self.definitions.items()})
+
+    def as_study(self) -> dict[str, Any]:
+        declared = self.names()
+        roots = [*self.equations.values(), *self.definitions.values(), *self.initial.values()]
+        parts = {
+            node: free_name(f"_{count}", declared)
+            for count, node in enumerate(_large_parts(roots), start=1)
+        }
+
+        def text(value: Expr) -> str:
+            return parts.get(value) or to_text(value, parts, declared)
+
+        study = {
+            "observe": list(dict.fromkeys(self.observe)),
+            "equations": {name: text(value) for name, value in self.equations.items()},
+            "definitions": {name: text(value) for name, value in self.definitions.items()}
+            | {name: to_text(node, parts, declared) for node, name in parts.items()},
+            "parameters": self.parameters,
+            "initial": {
+                name: value.value if is_finite(value) else text(value)
+                for name, value in self.initial.items()
+            },
+        }
+        return {key: table for key, table in study.items() if table}
+
+
+def is_finite(value: Expr) -> bool:
+    return value.op == "number" and math.isfinite(value.value)
+
+
+def _large_parts(roots: list[Expr]) -> list[Expr]:
+    """What to name so that the text stays short: written out, a graph can grow exponentially."""
+    nodes = walk(roots)
+    uses = Counter([*roots, *(arg for node in nodes for arg in node.args)])
+    sizes: dict[Expr, int] = {}
+    parts = []
+    for node in nodes:
+        sizes[node] = bool(node.args) + sum(sizes[arg] for arg in node.args)
+        if sizes[node] >= (_LARGE_IF_SHARED if uses[node] > 1 else _LARGE):
+            parts.append(node)
+            sizes[node] = 0
+    return parts

@@ -1,0 +1,220 @@
+"""The differential equations of an SBML network."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+
+from sweep._core.order import Circular, in_order
+from sweep._core.text import listed
+from sweep._study.readers.imported import Imported, free_name, is_finite
+from sweep._study.readers.sbml.formulas import rate_of, rate_symbol
+from sweep._study.readers.sbml.network import Network, Quantity
+from sweep_kernels.symbolic.expr import (
+    STEPS,
+    TIME,
+    ZERO,
+    Expr,
+    names_in,
+    substitute,
+    symbol,
+    walk,
+)
+
+_JUMPS = STEPS | {"mod", "atan2"}
+_UNREPORTED = ("reaction", "helper")
+_MISSING = {
+    "reaction": "kinetic law",
+    "compartment": "size",
+    "species": "initial amount or concentration",
+}
+
+
+def equations_of(network: Network) -> Imported:
+    changing = _balance_species(network)
+    _resolve_rates(network, changing)
+    _name_shared_starts(network)
+    _check_values(network)
+    model = _assemble(network, changing)
+    quantities = network.quantities
+    # With no state there is no dynamics to look at, so every value is of interest.
+    kinds = ("species",) if model.equations else ("species", "compartment", "parameter")
+    model.observe = [
+        name
+        for name, quantity in quantities.items()
+        if (name in model.definitions or name in model.parameters)
+        and (quantity.kind in kinds or (quantity.formula and quantity.kind not in _UNREPORTED))
+    ]
+    if not model.equations:
+        name = free_name("no_state", network.taken)
+        model.equations[name] = model.initial[name] = ZERO
+    for constraint in network.model.getListOfConstraints():
+        if constraint.isSetMath():
+            warnings.warn(
+                network.source.at(constraint, "constraints are not checked."), stacklevel=2
+            )
+            break
+    return model
+
+
+def _names(values: Iterable[Expr | None]) -> set[str]:
+    return names_in(value for value in values if value)
+
+
+def _ordered(network: Network, needs: Mapping[str, Iterable[str]]) -> list[str]:
+    try:
+        return in_order(needs)
+    except Circular as circle:
+        element = network.quantities[circle.names[0]].element
+        network.source.refuse(element, f"{circle} Such an algebraic loop is not supported.")
+
+
+def _balance_species(network: Network) -> set[str]:
+    """Give each species without a rule its rate, and return the names of all that changes."""
+    quantities = network.quantities
+    needs = {
+        n: _names([q.formula or (None if q.rate else q.volume)]) for n, q in quantities.items()
+    }
+    changing = {TIME}
+    jumping: set[Expr] = set()
+    for name in _ordered(network, needs):
+        quantity = quantities[name]
+        if quantity.kind == "species" and not quantity.formula and not quantity.rate:
+            if quantity.volume in jumping:
+                changing.add(_count_amount(network, name))
+            elif quantity.flux or quantity.volume in changing:
+                quantity.rate = _species_rate(name, quantity, quantity.volume in changing)
+        if quantity.formula:
+            _classify(quantity.formula, changing, jumping)
+        if quantity.rate or quantity.formula in changing:
+            changing.add(symbol(name))
+        if quantity.formula in jumping:
+            jumping.add(symbol(name))
+    return {node.name for node in changing if node.op == "symbol"}
+
+
+def _classify(formula: Expr, changing: set[Expr], jumping: set[Expr]) -> None:
+    """Add the parts of a formula that change in time, and those that may do so by jumps."""
+    for node in walk([formula]):
+        is_rate = node.name.endswith("'")
+        if is_rate or any(arg in changing for arg in node.args):
+            changing.add(node)
+            switches = node.op in _JUMPS or (node.op == "if" and node.args[0] in changing)
+            if is_rate or switches or any(arg in jumping for arg in node.args):
+                jumping.add(node)
+
+
+def _species_rate(name: str, species: Quantity, diluted: bool) -> Expr:
+    """A compartment that grows keeps the amount in it, even of a constant species."""
+    flux = species.flux or ZERO
+    if species.volume is None:
+        return flux
+    dilution = symbol(name) * rate_symbol(species.volume.name) if diluted else ZERO
+    return (flux - dilution) / species.volume
+
+
+def _count_amount(network: Network, name: str) -> Expr:
+    """A concentration jumps with its compartment, so no rate describes it. The amount has one."""
+    species = network.quantities[name]
+    start, volume = species.start, species.volume
+    assert volume is not None
+    amount = Quantity("helper", species.element, rate=species.flux or ZERO)
+    amount.assigned = start and start * volume
+    state = network.add(f"{name}_amount", amount)
+    species.formula, species.assigned = state / volume, None
+    return state
+
+
+def _resolve_rates(network: Network, changing: set[str]) -> None:
+    """Replace each `rate_symbol` by 0, or by a new definition."""
+    quantities = network.quantities
+    rates: dict[Expr, Expr] = {}
+    users = list(quantities.values())
+    for user in users:  # the list grows
+        for primed in sorted(_names([user.formula, user.rate, user.assigned])):
+            if not primed.endswith("'") or symbol(primed) in rates:
+                continue
+            name = primed[:-1]
+            if name not in quantities:
+                network.source.refuse(user.element, "the rateOf a rateOf is not supported.")
+            if name in changing:
+                quantity = quantities[name]
+                formula = quantity.rate or rate_of(quantity.formula or ZERO)
+                users.append(Quantity("helper", quantity.element, formula=formula))
+                rates[symbol(primed)] = network.add(f"{name}_rate", users[-1])
+                changing.add(rates[symbol(primed)].name)
+            else:
+                rates[symbol(primed)] = ZERO
+    for user in users if rates else ():
+        user.formula, user.rate, user.assigned = (
+            value and substitute([value], rates)[0]
+            for value in (user.formula, user.rate, user.assigned)
+        )
+
+
+def _name_shared_starts(network: Network) -> None:
+    """A start that initial assignments use becomes a parameter, so that they can follow it."""
+    quantities = network.quantities
+    used = sorted(_names(q.assigned for q in quantities.values() if q.kind != "helper"))
+    seen, pairs = set(used), []
+    for name in used:  # the list grows
+        quantity = quantities[name]
+        used += sorted(_names([quantity.formula]) - seen)
+        seen |= _names([quantity.formula])
+        if quantity.rate and not quantity.assigned and quantity.given is not None:
+            start = network.add(
+                f"{name}_initial", Quantity("parameter", quantity.element, quantity.given)
+            )
+            quantity.assigned = quantity.convert(start) if quantity.convert else start
+            pairs.append((name, start.name))
+    if pairs:
+        states, parameters = map(listed, zip(*pairs, strict=True))
+        advice = (
+            f"initial assignments use the start of {states}. For them to follow a change, "
+            f"vary {parameters} instead."
+        )
+        warnings.warn(network.source.at(quantities[pairs[0][0]].element, advice), stacklevel=2)
+
+
+def _check_values(network: Network) -> None:
+    """Refuse a missing value that matters, and forget the others."""
+    quantities = network.quantities
+    used = _names(value for q in quantities.values() for value in (q.formula or q.start, q.rate))
+    for name, quantity in list(quantities.items()):
+        if quantity.formula or quantity.start:
+            continue
+        if name in used or quantity.rate or quantity.kind == "species":
+            what = _MISSING.get(quantity.kind, "value")
+            network.source.refuse(quantity.element, f"`{name}` has no {what}. Give it one.")
+        del quantities[name]
+
+
+def _assemble(network: Network, changing: set[str]) -> Imported:
+    quantities = network.quantities
+    first = {name: q.formula or q.start or ZERO for name, q in quantities.items()}
+    # Both hold values at time 0: in terms of the constants, and as numbers.
+    starts, numbers = {TIME: ZERO}, {TIME: ZERO}
+    constants = {}
+    for name in _ordered(network, {name: names_in([value]) for name, value in first.items()}):
+        quantity = quantities[name]
+        [start] = substitute([first[name]], starts)
+        [numbers[symbol(name)]] = substitute([first[name]], numbers)
+        if name in changing:
+            starts[symbol(name)] = start
+        else:
+            # A boundary species can be swept, even if its compartment went into its value.
+            constants[name] = (
+                start if quantity.formula or quantity.assigned else numbers[symbol(name)]
+            )
+    model = Imported()
+    for name, quantity in quantities.items():
+        if quantity.rate:
+            if not is_finite(numbers[symbol(name)]):
+                value = numbers[symbol(name)].value
+                network.source.refuse(quantity.element, f"`{name}` starts at {value}. Correct it.")
+            model.equations[name], model.initial[name] = quantity.rate, starts[symbol(name)]
+        elif quantity.formula:
+            model.definitions[name] = quantity.formula
+        elif is_finite(constants[name]):
+            model.parameters[name] = constants[name].value
+        else:
+            model.definitions[name] = constants[name]
+    return model
