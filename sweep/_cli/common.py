@@ -5,6 +5,8 @@ from typing import Any, TypeVar
 
 import click
 
+from sweep._study.methods import ANY_ADAPTIVE, ANY_FIXED
+
 Command = TypeVar("Command", bound=Callable[..., Any])
 
 VALUES_HELP = """\b
@@ -76,8 +78,10 @@ study_arguments = together(
 )
 
 scheme_options = together(
-    click.option("--method", metavar="NAME", help="auto (error-controlled), rk4 or euler."),
-    click.option("--dt", type=NUMBER, metavar="STEP", help="The step of rk4 or euler."),
+    click.option(
+        "--method", metavar="NAME", help=f"{ANY_ADAPTIVE} (error-controlled), {ANY_FIXED}."
+    ),
+    click.option("--dt", type=NUMBER, metavar="STEP", help=f"The step of {ANY_FIXED}."),
 )
 
 accuracy_options = together(

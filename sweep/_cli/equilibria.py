@@ -25,7 +25,7 @@ def command(
 
     STUDY is a bundled name (see `sweep list`), or a .toml, .ode or SBML file. It needs no formulas
     under [equilibria]; those that it has give the labels, and are tested. The last lines say
-    whether the list is proved to be complete. With euler or rk4, the largest stable step is shown.
+    whether the list is proved to be complete. A fixed-step method adds its largest stable step.
 
     \b
     Examples:

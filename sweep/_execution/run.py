@@ -48,8 +48,8 @@ def run(
         points: A CSV file or a DataFrame with one point in each row.
         samples: Draw this many points from the ranges that have no `num`.
         seed: The seed of those samples.
-        method: "auto" (error-controlled), "rk4" or "euler".
-        dt: The step of "rk4" or "euler".
+        method: "auto" (error-controlled), or a fixed-step scheme such as "rk4" or "euler".
+        dt: The step of a fixed-step scheme.
         t_max: The longest time to integrate a point.
         max_steps: The most steps for one point.
         rtol: The relative tolerance of "auto".

@@ -98,7 +98,7 @@ def report_failures(plan: Plan, dataset: "xr.Dataset") -> None:
         return
     if plan.grid.system.discrete:
         fix = "Check the values."
-    elif plan.grid.settings.method == "auto":
+    elif plan.grid.scheme.adaptive:
         fix = "Check the values, or raise max_steps (--max-steps) if the steps ran out."
     else:
         fix = "Lower dt (--dt) or use --method auto."

@@ -64,7 +64,7 @@ def draw(
     for number, (path, colour) in enumerate(zip(paths, colours, strict=True)):
         steps = np.nan_to_num(np.linalg.norm(np.diff(path, axis=0) / (high - low), axis=1))
         # Lines between the far-flung iterates of a map, or of a coarse scheme, hide its attractor.
-        coarse = grid.settings.method != "auto" and len(steps) > 50 and np.median(steps) > 0.1
+        coarse = grid.scheme.fixed and len(steps) > 50 and np.median(steps) > 0.1
         if grid.system.discrete or coarse:
             size = 3 if len(path) < 300 else 1.2
             ax.plot(*path.T, "o", color=colour, ms=size, mew=0, rasterized=len(path) > 5000)

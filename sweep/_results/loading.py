@@ -16,6 +16,7 @@ from sweep._results import store
 from sweep._results.dataset import check_format, study_from, study_of
 from sweep._results.manifest import find_unfinished, read_manifest
 from sweep._study import ranges, readers
+from sweep._study.methods import ADAPTIVE
 from sweep._study.points import read_points
 from sweep._study.roles import role
 from sweep._study.study import Study, checked_solver, checked_variables, from_dict
@@ -106,10 +107,12 @@ def resolve(
     if samples is None and keep_axes and any(map(ranges.is_interval, axes.values())):
         samples = study.samples
     merged = study.solver | settings
-    if settings.get("method") == "auto":
+    if settings.get("method") in ADAPTIVE:
         merged.pop("dt", None)
         if "dt" in settings:
-            logging.getLogger("sweep").warning("dt is not used: auto chooses its own steps.")
+            logging.getLogger("sweep").warning(
+                "dt is not used: %s chooses its own steps.", settings["method"]
+            )
     return replace(
         study,
         model=model._with_values(fixed) if fixed else model,

@@ -11,6 +11,7 @@ from sweep._core.statistics import interval
 from sweep._core.text import listed, printable
 from sweep._model.keywords import NO_ATTRACTOR
 from sweep._study.axes import Grid
+from sweep._study.methods import scheme_of
 from sweep_kernels.abi.codes import Limit, Outcome, Warnings
 from sweep_kernels.symbolic.expr import names_in
 
@@ -151,7 +152,7 @@ class Summary:
         }[limit]
 
     def _negative(self) -> str:
-        if self._study.solver.get("method", "auto") != "auto":
+        if scheme_of(self._study.solver).fixed:
             return "a population crossed zero. Lower dt (--dt) or use --method auto."
         return (
             "a population crossed zero. Check its equation, or list the true populations "

@@ -13,6 +13,7 @@ from sweep._core.errors import InputError
 from sweep._core.sobol import Sobol, random_bits
 from sweep._model.populations import PROBES, check_forcing, find_populations
 from sweep._study import ranges
+from sweep._study.methods import scheme_of
 from sweep._study.roles import role
 from sweep._study.study import Study, intervals, lengths, step_axis
 from sweep_kernels.abi.problem import Batch, Settings
@@ -114,8 +115,9 @@ class Grid:
         self.size = math.prod(self.shape)
         self.reported = (*study.model.equations, *study.observe)
         self.settings = Settings(**{k: v for k, v in study.solver.items() if k != "dt"})
+        self.scheme = scheme_of(study.solver)
         self._steps_vary = step_axis(study) is not None
-        if self.settings.method != "auto" and "dt" not in study.solver and not self._steps_vary:
+        if self.scheme.fixed and "dt" not in study.solver and not self._steps_vary:
             raise InputError(
                 f"dt: the method {self.settings.method} needs a step. Give one, such as "
                 "--dt 0.01 (dt = 0.01 under [solver] or in Python), or use the method auto."

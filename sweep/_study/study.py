@@ -14,6 +14,7 @@ from sweep._model.checks import key
 from sweep._model.keywords import MODEL_KEYS
 from sweep._model.model import Model
 from sweep._study import ranges
+from sweep._study.methods import ANY_FIXED, DEFAULT_METHOD
 from sweep._study.points import checked_columns
 from sweep._study.ranges import Axis
 from sweep._study.roles import role, variable
@@ -207,18 +208,18 @@ def step_axis(study: Study) -> Axis | None:
 
 
 def _check_steps(study: Study) -> None:
-    steps, method = step_axis(study), study.solver.get("method", "auto")
+    steps, method = step_axis(study), study.solver.get("method", DEFAULT_METHOD)
     if steps is not None and (lowest := ranges.ends(steps)[0]) <= 0:
         raise InputError(f"dt: a step of {lowest:g} is not positive. Keep every step above 0.")
     has_step = steps is not None or "dt" in study.solver
-    if study.model.discrete and (has_step or method != "auto"):
+    if study.model.discrete and (has_step or method != DEFAULT_METHOD):
         raise InputError(
             f"{'dt' if has_step else 'method'}: a discrete model is iterated as it stands, "
             "with no method or step. Remove the setting."
         )
-    if has_step and method == "auto":
+    if has_step and SCHEMES[method].adaptive:
         raise InputError(
-            "dt: the method auto chooses its own steps. Set the method to rk4 or euler, "
+            f"dt: the method {method} chooses its own steps. Set the method to {ANY_FIXED}, "
             f"or remove dt{'' if steps is None else ' from the axes'}."
         )
 

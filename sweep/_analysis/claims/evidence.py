@@ -16,6 +16,7 @@ from sweep._analysis.equilibria.spectrum import Spectrum
 from sweep._analysis.equilibria.totals import conserved
 from sweep._execution.run import run
 from sweep._results.dataset import words
+from sweep._study.methods import scheme_of
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,25 +66,26 @@ def simulate(claim: Claim, points: Points, **options: Any) -> Evidence:
 
 def linearise(claim: Claim, points: Points) -> Evidence:
     keys = {assertion.key for assertion in claim.assertions}
-    system, method = points.system, points.study.solver.get("method", "auto")
+    system, solver = points.system, points.study.solver
+    scheme = scheme_of(solver)
     size = len(points.inside)
     values = {name: np.broadcast_to(value, size) for name, value in points.values.items()}
     formula = Formula(system, claim.formula, values)
     fixed = {name: values[name][0] for name in system.parameters if name not in points.columns}
     symbols = values | dict(zip(system.states, formula.state.T, strict=True))
     spectrum = Spectrum(system, symbols, len(conserved(changes(system), fixed)))
-    step = points.columns.get("dt", points.study.solver.get("dt"))
+    step = points.columns.get("dt", solver.get("dt"))
     if "dt" in points.study.model._parsed.names:
-        step = points.study.solver.get("dt")
+        step = solver.get("dt")
     facts = {
         "exists": formula.exists,
         "final": formula.state,
         "eigenvalues": spectrum.eigenvalues,
-        "stability": spectrum.stability("auto" if step is None else method, step),
+        "stability": spectrum.stability(scheme, step),
         "type": spectrum.types(),
     }
     if "largest_stable_step" in keys:
-        facts["largest_stable_step"] = spectrum.largest_steps(method)
+        facts["largest_stable_step"] = spectrum.largest_steps(scheme)
 
     def describe(point: int) -> str:
         name = claim.subject if claim.subject in points.study.model.equilibria else "the point"
@@ -96,8 +98,8 @@ def linearise(claim: Claim, points: Points) -> Evidence:
         text += f" ({facts['type'][point]})"
         if "largest_stable_step" in keys:
             return f"{text}; its largest stable step is {facts['largest_stable_step'][point]:.10g}"
-        if step is not None and method != "auto":
-            return f"{text}; under {method} its stability is {facts['stability'][point]}"
+        if step is not None and scheme.fixed:
+            return f"{text}; under {solver['method']} its stability is {facts['stability'][point]}"
         return text
 
     # A neutral linearisation leaves stability open, unless neutrality itself is in question.

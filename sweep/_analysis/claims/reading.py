@@ -12,6 +12,7 @@ from sweep._model import checks
 from sweep._model.checks import key
 from sweep._model.parser import mentions
 from sweep._results.loading import resolve
+from sweep._study.methods import ADAPTIVE, scheme_of
 from sweep._study.roles import role
 from sweep._study.study import SOLVER_KEYS, Study, step_axis
 from sweep_kernels.symbolic.expr import COMPARISONS, Expr, names_in
@@ -109,7 +110,7 @@ def _studies(
     studies = {}
     for name in names or [""]:
         fixed = runs.get(name, {}) | values
-        if role(study.model, "dt") == "dt" and ("dt" in solver or solver.get("method") == "auto"):
+        if role(study.model, "dt") == "dt" and ("dt" in solver or solver.get("method") in ADAPTIVE):
             fixed.pop("dt", None)
         with checks.inside(where):
             base = resolve(study, fixed, keep_axes=ranging and not over, **solver)
@@ -131,7 +132,7 @@ def _check_steps(keys: Mapping[str, Any], study: Study, where: str) -> None:
             return [text for item in items for text in texts(item)]
         return [value] if isinstance(value, str) else []
 
-    if study.solver.get("method", "auto") == "auto" and "largest_stable_step" in keys:
+    if not scheme_of(study.solver).fixed and "largest_stable_step" in keys:
         raise InputError(
             f"{where}.largest_stable_step: this needs a fixed-step method. "
             'Add solver = { method = "euler" }.'

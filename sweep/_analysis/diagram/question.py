@@ -12,7 +12,7 @@ from sweep._study import ranges
 from sweep._study.axes import Grid
 from sweep._study.roles import role
 from sweep._study.study import Study
-from sweep_kernels.abi.schemes import FIXED, combine
+from sweep_kernels.abi.schemes import Scheme, combine
 from sweep_kernels.symbolic.expr import (
     ZERO,
     Expr,
@@ -120,10 +120,10 @@ def _field(grid: Grid, negative: bool) -> Field:
     rates, step = substitute(system.rates, fixed), ZERO
     if system.discrete:
         rates, step = [rate - x for rate, x in zip(rates, states, strict=True)], number(1)
-    elif grid.settings.method in FIXED:
+    elif grid.scheme.fixed:
         varied = free.get("dt") == "step dt"
         step = symbol("step dt") if varied else number(study.solver["dt"])
-        rates = _increments(rates, states, grid.settings.method, step)
+        rates = _increments(rates, states, grid.scheme, step)
     initial = [symbol(free[x]) if x in free else parsed.initial[x] for x in system.states]
     return Field(
         states=system.states,
@@ -138,17 +138,17 @@ def _field(grid: Grid, negative: bool) -> Field:
     )
 
 
-def _increments(rates: list[Expr], states: list[Expr], method: str, step: Expr) -> list[Expr]:
+def _increments(rates: list[Expr], states: list[Expr], scheme: Scheme, step: Expr) -> list[Expr]:
     """A scheme's change in one step, divided by the step, with no subtraction to lose digits."""
     stages: list[list[Expr]] = []
 
     def weighted(weights: tuple[float, ...]) -> list[Expr]:
         return [ZERO + combine(weights, [k[i] for k in stages]) for i in range(len(states))]
 
-    for row in FIXED[method].stages:
+    for row in scheme.stages:
         moved = {x: x + step * change for x, change in zip(states, weighted(row), strict=True)}
         stages.append(substitute(rates, moved))
-    return weighted(FIXED[method].weights)
+    return weighted(scheme.weights)
 
 
 def values_at(question: Question, parameters: np.ndarray) -> dict[str, np.ndarray | float]:

@@ -27,7 +27,7 @@ def equilibria(
 
     study     a model, a study, a path or a bundled study's name; its axes are ignored
     values    numbers for parameters, and for initial values, which set any conserved totals
-    method    with "euler" or "rk4", the result has each equilibrium's largest stable step
+    method    with a fixed-step one, the result has each equilibrium's largest stable step
     dt        the step for which `stability` is then judged
     negative  whether to keep equilibria at which a population is negative
 

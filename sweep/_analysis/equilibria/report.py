@@ -10,6 +10,7 @@ import numpy as np
 from sweep._analysis.equilibria.spectrum import TYPES
 from sweep._analysis.equilibria.survey import Survey
 from sweep._core.text import printable
+from sweep._study.methods import scheme_of
 from sweep_kernels.abi.codes import Stability
 
 if TYPE_CHECKING:
@@ -35,7 +36,7 @@ def _table(found: Survey) -> list[str]:
         [*(f"{x:.10g}" for x in e.state), e.type, eigenvalue_text(e.eigenvalues)]
         for e in found.equilibria
     ]
-    if solver.get("method", "auto") != "auto":
+    if scheme_of(solver).fixed:
         head.append(f"{solver['method']} is stable")
         for row, e in zip(rows, found.equilibria, strict=True):
             step = e.largest_stable_step

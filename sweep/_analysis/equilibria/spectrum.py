@@ -7,7 +7,7 @@ import numpy as np
 
 from sweep._analysis.continuation.limits import approached
 from sweep._analysis.equilibria.rounding import EPSILON, tabulate, with_bounds
-from sweep_kernels.abi.schemes import amplification
+from sweep_kernels.abi.schemes import Scheme
 from sweep_kernels.symbolic.calculus import jacobian
 from sweep_kernels.symbolic.expr import Expr, symbol
 from sweep_kernels.symbolic.system import System
@@ -61,20 +61,20 @@ class Spectrum:
     def _any(self, flags: np.ndarray) -> np.ndarray:
         return np.asarray((flags & self.counted).any(axis=1))
 
-    def _growth(self, method: str = "auto", dt: Any = None) -> np.ndarray:
+    def _growth(self, scheme: Scheme | None = None, dt: Any = None) -> np.ndarray:
         """The sign of each mode's growth, and 0 where rounding could hide it."""
         if self.discrete:
             growth, doubt = np.abs(self.eigenvalues) - 1, self.doubt
-        elif method == "auto":
+        elif scheme is None or dt is None or not scheme.fixed:
             growth, doubt = self.eigenvalues.real, self.doubt
         else:
             step = np.reshape(dt, (-1, 1))
-            growth, doubt = _gain(method, step * self.eigenvalues), 4 * step * self.doubt
+            growth, doubt = _gain(scheme, step * self.eigenvalues), 4 * step * self.doubt
         return np.where(np.abs(growth) > doubt, np.sign(growth), 0.0)
 
-    def stability(self, method: str = "auto", dt: Any = None) -> np.ndarray:
+    def stability(self, scheme: Scheme | None = None, dt: Any = None) -> np.ndarray:
         """The word that a sweep uses. Under a fixed-step method it describes the scheme."""
-        growth = self._growth(method, dt)
+        growth = self._growth(scheme, dt)
         tests = [~self.defined, self._any(growth > 0), self._any(growth == 0), self.turning]
         tests[2] |= ~self.counted.any(axis=1)
         return np.select(tests, ["none", "unstable", "neutral", "focus"], "node")
@@ -89,15 +89,17 @@ class Spectrum:
         index = np.select([~self.defined, circles, flat], [8, 6, 7], index)
         return np.array(TYPES)[index]
 
-    def largest_steps(self, method: str) -> np.ndarray:
+    def largest_steps(self, scheme: Scheme) -> np.ndarray:
         """The step up to which the scheme keeps each stable equilibrium stable, else NaN."""
         modes = self.eigenvalues
         with np.errstate(all="ignore"):
             # Along any ray into the left half-plane, the region of an explicit method ends once.
             low, high = np.zeros(modes.shape), 4 / np.abs(modes)
+            while (inside := _gain(scheme, high * modes) < 0).any():  # more stages reach farther
+                high = np.where(inside, 2 * high, high)
             for _ in range(110):
                 middle = (low + high) / 2
-                inside = _gain(method, middle * modes) < 0
+                inside = _gain(scheme, middle * modes) < 0
                 low, high = np.where(inside, middle, low), np.where(inside, high, middle)
         steps = np.where(self.counted, high, np.inf).min(axis=1)
         return np.where(np.isin(self.stability(), ["node", "focus"]), steps, np.nan)
@@ -115,8 +117,8 @@ def _limits(system: System, slopes: list[Expr], values: Mapping[str, Any]) -> np
     return approached(beside, absent)
 
 
-def _gain(method: str, z: np.ndarray) -> np.ndarray:
+def _gain(scheme: Scheme, z: np.ndarray) -> np.ndarray:
     """|R(z)|^2 - 1, from R(z) - 1 so that a slow mode's small gain is not rounded away."""
-    series = amplification(method, np.polynomial.Polynomial([0, 1])) - 1
+    series = scheme.amplification(np.polynomial.Polynomial([0, 1])) - 1
     change = series(z)
     return np.asarray(2 * change.real + np.abs(change) ** 2)

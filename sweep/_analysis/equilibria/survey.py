@@ -14,6 +14,7 @@ from sweep._attractors.names import distinct
 from sweep._core.errors import InputError
 from sweep._results.loading import resolve
 from sweep._study.axes import Grid
+from sweep._study.methods import scheme_of
 from sweep._study.study import Study
 from sweep_kernels.symbolic.expr import number, substitute, symbol, uses_time
 from sweep_kernels.symbolic.system import System
@@ -109,7 +110,7 @@ def _name(
 
 def survey(study: Study, negative: bool = False) -> Survey:
     """The equilibria at a study's fixed values. `negative` keeps negative populations."""
-    method, dt = study.solver.get("method", "auto"), study.solver.get("dt")
+    scheme, dt = scheme_of(study.solver), study.solver.get("dt")
     grid = Grid(replace(study, sweep={}, points={}, samples=None, solver={}))
     values = grid.values(0)
     system = autonomous(grid.system, values)
@@ -140,8 +141,8 @@ def survey(study: Study, negative: bool = False) -> Survey:
     states = np.reshape([roots[k].state for k in kept], (-1, len(start)))
     at = parameters | dict(zip(system.states, states.T, strict=True))
     spectrum = Spectrum(system, at, len(search.totals))
-    stability, types = spectrum.stability(method if dt else "auto", dt), spectrum.types()
-    steps = np.full(len(kept), np.nan) if method == "auto" else spectrum.largest_steps(method)
+    stability, types = spectrum.stability(scheme, dt), spectrum.types()
+    steps = spectrum.largest_steps(scheme) if scheme.fixed else np.full(len(kept), np.nan)
     return Survey(
         study=study,
         equilibria=[
