@@ -14,6 +14,7 @@ from sweep._attractors.graph import distances
 from sweep._attractors.neighbours import Atlas
 from sweep._attractors.signature import measure, overlap
 from sweep_kernels.abi.codes import Outcome
+from sweep_kernels.abi.coordinates import wrapped
 from sweep_kernels.abi.problem import Batch
 from sweep_kernels.symbolic.expr import uses_time
 
@@ -264,7 +265,7 @@ class Follower:
         return orbit[:, np.argmin(np.abs(offsets).max(axis=0))]
 
     def _wrap(self, offsets: np.ndarray) -> np.ndarray:
-        return np.where(self._angle[:, None], (offsets + np.pi) % (2 * np.pi) - np.pi, offsets)
+        return np.where(self._angle[:, None], wrapped(offsets), offsets)
 
     def _orbit(self, parameters: np.ndarray, start: np.ndarray, node: int) -> np.ndarray:
         """States (rows) along the orbit from `start`, for as long as `node` was watched."""

@@ -11,6 +11,7 @@ import numpy as np
 
 from sweep._attractors.signature import NEUTRAL_NOISE, Verdicts, flagged, unpack
 from sweep_kernels.abi.codes import Outcome, Stability
+from sweep_kernels.abi.coordinates import wrapped
 from sweep_kernels.abi.problem import Batch
 from sweep_kernels.symbolic.expr import ZERO, substitute, symbol
 from sweep_kernels.symbolic.source import NAMESPACE, function_source
@@ -54,7 +55,7 @@ def recognise(grid: Grid, batch: Batch, verdicts: Verdicts) -> np.ndarray:
             ):
                 error = final - value
                 if name in system.angles:
-                    error = (error + np.pi) % (2 * np.pi) - np.pi
+                    error = wrapped(error)
                 np.abs(error, out=error)
                 error /= slack
                 misfit = error if misfit is None else np.maximum(misfit, error, out=error)

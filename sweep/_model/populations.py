@@ -14,10 +14,10 @@ import numpy as np
 from sweep._core.errors import InputError
 from sweep._core.sobol import random_bits
 from sweep._model.model import Model
-from sweep_kernels.symbolic.expr import OPERATIONS, TIME, Expr, evaluate, symbol, walk
+from sweep_kernels.symbolic.expr import Expr, evaluate, symbol, walk
+from sweep_kernels.symbolic.rounding import ROUNDING, bounded, term_sizes
 
 PROBES = 512
-_ROUNDING = 1e-12  # of the size of a formula's terms
 _NEAR_ZERO = 1e-250  # stands in where the rate at zero is 0/0 or 0*inf, as in x*log(x)
 _VANISHING = 1e-100
 
@@ -39,33 +39,10 @@ def _magnitudes(key: str, typical: float) -> np.ndarray:
         return typical * 10 ** (decades * (2 * _uniform(key) - 1))
 
 
-def _with_size(op: str, *args: tuple[Any, Any]) -> tuple[Any, Any]:
-    """A value with the size of its terms, which says how much of it may be rounding."""
-    value = OPERATIONS[op](*(arg[0] for arg in args))
-    if op in ("add", "sub", "neg"):
-        return value, sum(arg[1] for arg in args)
-    if op in ("mul", "div"):
-        return value, OPERATIONS[op](args[0][1], args[1][1] if op == "mul" else abs(args[1][0]))
-    return value, abs(value)
-
-
 def _rates(roots: Sequence[Expr], values: Values, t: np.ndarray) -> list[Rate]:
     """Each root at every probe, and how large its rounding error may be."""
-    nodes = walk(roots)
-    # Results are dropped after their last use, since a large model's would fill the memory.
-    last_user = {arg: node for node in nodes for arg in node.args} | dict.fromkeys(roots)
-    known: dict[Expr, Rate] = {}
-    for node in nodes:
-        if node.args:
-            known[node] = _with_size(node.op, *(known[arg] for arg in node.args))
-            for arg in node.args:
-                if last_user[arg] is node:
-                    known.pop(arg, None)
-        else:
-            leaf = t if node is TIME else values[node.name] if node.name else np.float64(node.value)
-            known[node] = leaf, abs(leaf)
-    results = (known[root] for root in roots)
-    return [(v, np.where(np.isfinite(size), _ROUNDING * size, 0)) for v, size in results]
+    results = bounded(roots, values, term_sizes, t)
+    return [(v, np.where(np.isfinite(size), ROUNDING * size, 0)) for v, size in results]
 
 
 def _differ(rate: Rate, other: np.ndarray) -> bool:

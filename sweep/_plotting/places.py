@@ -7,6 +7,7 @@ from sweep._plotting.axes import inputs
 from sweep._results.loading import resolve
 from sweep._study.axes import Grid
 from sweep._study.study import Study
+from sweep_kernels.abi import coordinates
 
 
 def values_at(dataset: xr.Dataset, index: dict[str, int]) -> dict[str, float]:
@@ -41,6 +42,6 @@ def wrapped(path: np.ndarray, angles: list[bool], centres: list[float] | None = 
     path = path.copy()
     for column in np.flatnonzero(angles):
         centre = centres[column] if centres else 0.0
-        path[:, column] = (path[:, column] - centre + np.pi) % (2 * np.pi) - np.pi + centre
+        path[:, column] = coordinates.wrapped(path[:, column] - centre) + centre
     turns = (np.abs(np.diff(path[:, angles], axis=0)) > np.pi).any(axis=1)
     return np.insert(path, np.flatnonzero(turns) + 1, np.nan, axis=0)

@@ -11,7 +11,8 @@ from sweep_kernels.abi import layout as at
 from sweep_kernels.lanes.builder import Lanes, where
 from sweep_kernels.lanes.equations import Equations
 from sweep_kernels.symbolic.expr import Expr, depending_on, walk
-from sweep_kernels.symbolic.form import Form, denominators, factors, magnitudes
+from sweep_kernels.symbolic.form import Form, denominators, factors
+from sweep_kernels.symbolic.rounding import magnitudes
 
 _ALGEBRAIC = {"symbol", "number", "add", "sub", "mul", "div", "neg", "pow"}
 

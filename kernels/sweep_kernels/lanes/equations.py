@@ -22,7 +22,7 @@ from sweep_kernels.symbolic.expr import (
     uses_time,
     walk,
 )
-from sweep_kernels.symbolic.form import magnitudes
+from sweep_kernels.symbolic.rounding import magnitudes
 from sweep_kernels.symbolic.timing import next_break
 
 

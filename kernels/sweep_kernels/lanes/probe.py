@@ -11,7 +11,7 @@ from sweep_kernels.lanes import maths
 from sweep_kernels.lanes.builder import Lanes, larger, smaller, where
 from sweep_kernels.lanes.equations import Equations
 from sweep_kernels.lanes.linear import Solver
-from sweep_kernels.symbolic.form import magnitudes
+from sweep_kernels.symbolic.rounding import magnitudes
 
 NEAR = 1e-3  # the state must be this close to the root, relative to its size
 _ITERATIONS = 18

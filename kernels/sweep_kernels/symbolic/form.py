@@ -4,10 +4,9 @@ import math
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
 
-import numpy as np
-
 from sweep_kernels.symbolic.calculus import derivative, jacobian
 from sweep_kernels.symbolic.cancellation import without_cancellation
+from sweep_kernels.symbolic.conservation import count_laws
 from sweep_kernels.symbolic.expr import (
     ONE,
     TIME,
@@ -15,8 +14,6 @@ from sweep_kernels.symbolic.expr import (
     Expr,
     apply,
     depending_on,
-    evaluate,
-    number,
     substitute,
     symbol,
     walk,
@@ -84,30 +81,6 @@ def brim(g: Expr, state: Expr, variables: Sequence[Expr]) -> Expr:
     return ZERO
 
 
-def magnitudes(roots: Sequence[Expr]) -> list[Expr]:
-    """The size of the terms that cancel in each root, to which its rounding error is relative."""
-    size: dict[Expr, Expr] = {}
-    cancelling = depending_on(roots, [node for node in walk(roots) if node.op in ("add", "sub")])
-    for node in walk(roots):
-        parts = [size[arg] for arg in node.args]
-        if node.op in ("add", "sub"):
-            size[node] = parts[0] + parts[1]
-        elif node.op == "mul" and all(arg in cancelling for arg in node.args):
-            a, b = (apply("abs", arg) for arg in node.args)
-            size[node] = a * parts[1] + b * parts[0]
-        elif node.op == "mul":
-            size[node] = parts[0] * parts[1]
-        elif node.op == "div":
-            size[node] = parts[0] / apply("abs", node.args[1])
-        elif node.op == "neg":
-            size[node] = parts[0]
-        elif node.op == "if":
-            size[node] = apply("if", node.args[0], *parts[1:])
-        else:
-            size[node] = apply("abs", node)
-    return [size[root] for root in roots]
-
-
 class Form:
     """The equations in numbered states and constants, so that names and values never recompile.
 
@@ -165,22 +138,7 @@ class Form:
     @cached_property
     def conservation_laws(self) -> int:
         """How many weighted sums of the states never change, whatever the parameters."""
-        random = np.random.default_rng(0)
-        system, draws = self.system, 4 * self.n + 16
-        values = {name: random.uniform(0.5, 1.5) for name in system.parameters}
-        states = {name: np.exp(random.normal(0, 1.5, draws)) for name in system.states}
-        changes = [
-            rate - (symbol(name) if system.discrete else number(0))
-            for name, rate in zip(system.states, system.rates, strict=True)
-        ]
-        times = np.exp(random.normal(0, 5, draws))
-        table = np.array(np.broadcast_arrays(times, *evaluate(changes, values | states, times))[1:])
-        table = table[:, np.isfinite(table).all(axis=0)]
-        if table.shape[1] <= self.n:
-            return 0
-        for axis in (1, 0):
-            table = table / np.maximum(np.abs(table).max(axis=axis, keepdims=True), 1e-300)
-        return self.n - int(np.linalg.matrix_rank(table, tol=1e-12))
+        return count_laws(self.system)
 
 
 @lru_cache(maxsize=32)

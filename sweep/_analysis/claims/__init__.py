@@ -9,9 +9,9 @@ import numpy as np
 
 from sweep._analysis.claims.findings import Finding, findings
 from sweep._analysis.claims.reading import Claim, read_claims
-from sweep._analysis.equilibria.rounding import tabulate
 from sweep._study.study import Study
 from sweep_kernels.symbolic.expr import Expr, names_in
+from sweep_kernels.symbolic.rounding import tabulate
 
 __all__ = ["Condition", "Finding", "check", "conditions"]
 

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from sweep._analysis.equilibria.rounding import tabulate
 from sweep._analysis.equilibria.spectrum import TYPES
 from sweep._core.errors import InputError
 from sweep._core.text import nearest, quoted, same_name, suggestion
@@ -15,7 +14,9 @@ from sweep._model import checks
 from sweep._model.model import Model
 from sweep._model.parser import number_text, parse
 from sweep_kernels.abi.codes import Outcome, Stability
+from sweep_kernels.abi.coordinates import wrapped
 from sweep_kernels.symbolic.expr import Expr, number, symbol, uses_time
+from sweep_kernels.symbolic.rounding import tabulate
 
 OF_A_TRAJECTORY = ("outcome", "attractor", "period", "lyapunov")
 OF_AN_EQUILIBRIUM = ("exists", "type", "largest_stable_step")
@@ -139,7 +140,7 @@ def _final(key: str, given: Any, model: Model, where: str) -> Assertion:
 
     def test(facts: Facts, values: Mapping[str, Any], tolerance: float) -> np.ndarray:
         claimed, found = tabulate(list(formulas.values()), values), facts[key][:, columns]
-        found = found - np.where(angles, 2 * np.pi * np.round((found - claimed) / (2 * np.pi)), 0)
+        found = np.where(angles, claimed + wrapped(found - claimed), found)
         size = np.where(claimed == 0, np.abs(facts[key]).max(axis=1, keepdims=True), 0.0)
         return np.asarray(_close(found, claimed, tolerance, size).all(axis=1))
 

@@ -11,12 +11,11 @@ from sweep._analysis.claims.points import Points
 from sweep._analysis.claims.reading import Claim
 from sweep._analysis.equilibria.formulas import Formula, state_text
 from sweep._analysis.equilibria.report import eigenvalue_text
-from sweep._analysis.equilibria.roots import changes
 from sweep._analysis.equilibria.spectrum import Spectrum
-from sweep._analysis.equilibria.totals import conserved
 from sweep._execution.run import run
 from sweep._results.dataset import words
 from sweep._study.methods import scheme_of
+from sweep_kernels.symbolic.conservation import changes, conserved
 
 
 @dataclass(frozen=True, slots=True)

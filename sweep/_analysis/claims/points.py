@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from sweep._analysis.claims.reading import Claim
-from sweep._analysis.equilibria.rounding import tabulate
 from sweep._analysis.equilibria.survey import autonomous
 from sweep._core.errors import InputError
 from sweep._study import ranges
 from sweep._study.axes import Grid
 from sweep._study.roles import role
 from sweep._study.study import Study, lengths
+from sweep_kernels.symbolic.rounding import tabulate
 from sweep_kernels.symbolic.system import System
 
 USUAL_POINTS = 40_000  # a study's own sweep is thinned to this

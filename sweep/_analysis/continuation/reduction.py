@@ -7,9 +7,8 @@ import numpy as np
 from sweep._analysis.continuation.field import Field
 from sweep._analysis.continuation.seeds import parameter_values, sizes
 from sweep_kernels.symbolic.calculus import directional
-from sweep_kernels.symbolic.expr import ONE, ZERO, Expr, number, substitute, symbol, walk
-
-_RANK = 1e-10  # a singular value below this share of the largest is rounding
+from sweep_kernels.symbolic.conservation import Samples, independent, weights_of
+from sweep_kernels.symbolic.expr import ONE, ZERO, substitute, symbol, walk
 
 
 def with_angles(field: Field) -> Field:
@@ -37,13 +36,13 @@ def without_totals(field: Field) -> Field:
     kept: list[int] = []
     start = np.abs(field.start(first[0][field.size :, :1]))[:, 0]
     for index in np.argsort(start, kind="stable").tolist():
-        if any(_independent(rates[:, [*kept, index]]) for _, rates, _ in (first, second)):
+        if any(independent(rates[:, [*kept, index]]) for _, rates, _ in (first, second)):
             kept.append(index)
     kept.sort()
     names = [symbol(name) for name in field.states]
     replacements = {}
     for index in sorted(set(range(field.size)) - set(kept)):
-        weights = _weights(field, kept, index, first, second)
+        weights = weights_of(dict(zip(names, field.rates, strict=True)), kept, index, first, second)
         total = field.initial[index] - sum((w * field.initial[k] for k, w in weights), ZERO)
         replacements[names[index]] = total + sum((w * names[k] for k, w in weights), ZERO)
     field = field.substituted(replacements)
@@ -55,10 +54,7 @@ def without_totals(field: Field) -> Field:
     )
 
 
-_Samples = tuple[np.ndarray, np.ndarray, np.ndarray]
-
-
-def _sampled(field: Field, rng: np.random.Generator) -> _Samples:
+def _sampled(field: Field, rng: np.random.Generator) -> Samples:
     """Positions of many sizes at one set of parameters, the rates there, and each rate's unit."""
     n, count = field.size, 60 + 12 * field.size
     parameters = np.repeat(parameter_values(field, 1, rng), count, axis=1)
@@ -69,47 +65,3 @@ def _sampled(field: Field, rng: np.random.Generator) -> _Samples:
     z, rates = z[:, usable], rates[usable]
     units = np.array([np.median(np.abs(r[r != 0])) if r.any() else 1.0 for r in rates.T])
     return z, rates / units, units
-
-
-def _level(rates: np.ndarray) -> np.ndarray:
-    largest = np.abs(rates).max(axis=1, keepdims=True)
-    return rates / np.where(largest > 0, largest, 1.0)
-
-
-def _independent(rates: np.ndarray) -> bool:
-    singular = np.linalg.svd(_level(rates), compute_uv=False)
-    return bool(singular[-1] > _RANK * singular[0])
-
-
-def _weights(
-    field: Field, kept: list[int], index: int, *samples: _Samples
-) -> list[tuple[int, Expr]]:
-    """The multiples of the kept rates that add up to the rate `index`."""
-    fits = []
-    for _, rates, units in samples:
-        level = _level(rates[:, [*kept, index]])
-        fit = np.linalg.lstsq(level[:, :-1], level[:, -1])[0]
-        fits.append(np.where(np.abs(fit) > 1e-9, fit, 0.0) * units[index] / units[kept])
-    used = [k for k, weight in zip(kept, fits[0], strict=True) if weight]
-    if np.allclose(fits[0], fits[1], rtol=1e-9, atol=0):
-        rounded = [number(float(f"{weight:.12g}")) for weight in fits[0] if weight]
-        return list(zip(used, rounded, strict=True))
-    return list(zip(used, _varying_weights(field, [*used, index], samples[0]), strict=True))
-
-
-def _varying_weights(field: Field, columns: list[int], samples: _Samples) -> list[Expr]:
-    """Weights that depend on a free parameter, such as a yield: elimination on expressions."""
-    z, rates, _ = samples
-    values = _level(rates[:, columns])
-    rows: list[list[Expr]] = []
-    for column in range(len(columns) - 1):
-        pivot = int(np.abs(values[:, column]).argmax())
-        values = values - np.outer(values[:, column] / values[pivot, column], values[pivot])
-        state = {symbol(x): number(v) for x, v in zip(field.states, z[:, pivot], strict=False)}
-        row = substitute([field.rates[k] for k in columns], state)
-        for earlier, other in enumerate(rows):
-            row = [a - row[earlier] * b for a, b in zip(row, other, strict=True)]
-        row = [a / row[column] for a in row]
-        rows = [[a - old[column] * b for a, b in zip(old, row, strict=True)] for old in rows]
-        rows.append(row)
-    return [row[-1] for row in rows]

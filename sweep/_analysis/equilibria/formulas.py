@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from sweep._analysis.equilibria.roots import changes
-from sweep._analysis.equilibria.rounding import vanishes, with_bounds
+from sweep_kernels.abi.coordinates import wrapped
+from sweep_kernels.symbolic.conservation import changes
 from sweep_kernels.symbolic.expr import TIME, Expr, number, substitute, symbol
+from sweep_kernels.symbolic.rounding import vanishes, with_bounds
 from sweep_kernels.symbolic.system import System
 
 _ANY_TIME = number(0.7390851332)  # at 0, a forcing term is often zero
@@ -17,12 +18,11 @@ def state_text(names: Sequence[str], state: np.ndarray) -> str:
     return ", ".join(f"{name} = {x:.10g}" for name, x in zip(names, state, strict=True))
 
 
-def wrapped(system: System, differences: np.ndarray) -> np.ndarray:
+def on_circle(system: System, differences: np.ndarray) -> np.ndarray:
     """Angles moved into [-pi, pi), along the last axis."""
     angles = np.array([name in system.angles for name in system.states])
-    outside = angles & ((differences < -np.pi) | (differences >= np.pi))
     with np.errstate(invalid="ignore"):
-        return np.where(outside, (differences + np.pi) % (2 * np.pi) - np.pi, differences)
+        return np.where(angles, wrapped(differences), differences)
 
 
 class Formula:

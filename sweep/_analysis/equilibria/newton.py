@@ -3,9 +3,9 @@
 import numpy as np
 
 from sweep._analysis.equilibria.problem import Problem
-from sweep._analysis.equilibria.rounding import EPSILON, tabulate, vanishes, with_bounds
 from sweep_kernels.symbolic.calculus import jacobian
 from sweep_kernels.symbolic.expr import symbol
+from sweep_kernels.symbolic.rounding import EPSILON, tabulate, vanishes, with_bounds
 
 _MOST_ITERATIONS = 80  # a triple root gains a digit in six
 _HALVINGS = 8

@@ -7,8 +7,8 @@ import numpy as np
 
 from sweep._analysis.equilibria.newton import Newton
 from sweep._analysis.equilibria.problem import Problem, Root
-from sweep._analysis.equilibria.rounding import tabulate
 from sweep_kernels.symbolic.expr import walk
+from sweep_kernels.symbolic.rounding import tabulate
 
 _ALL_FACES = 12  # states, up to which every set of them is tested for invariance
 _WORK = 20_000  # starts times states squared, in the first round

@@ -17,7 +17,7 @@ from sympy.polys.orderings import ReversedGradedLexOrder
 from sympy.polys.rings import PolyRing
 
 from sweep._analysis.equilibria.problem import Problem
-from sweep._analysis.equilibria.totals import decimal
+from sweep_kernels.symbolic.conservation import decimal
 from sweep_kernels.symbolic.expr import COMPARISONS, OPERATIONS, Expr, names_in, walk
 
 MOST_STATES = 12

@@ -6,15 +6,9 @@ import numpy as np
 
 from sweep._analysis.equilibria import numeric
 from sweep._analysis.equilibria.problem import Problem, Search
-from sweep._analysis.equilibria.totals import conserved
-from sweep_kernels.symbolic.expr import ZERO, Expr, symbol
+from sweep_kernels.symbolic.conservation import changes, conserved
+from sweep_kernels.symbolic.expr import ZERO, symbol
 from sweep_kernels.symbolic.system import System
-
-
-def changes(system: System) -> list[Expr]:
-    """What is zero at an equilibrium: the rates, or for a map the change in one step."""
-    pairs = zip(system.states, system.rates, strict=True)
-    return [rate - symbol(name) if system.discrete else rate for name, rate in pairs]
 
 
 def find(

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from sweep._analysis.continuation.limits import approached
-from sweep._analysis.equilibria.rounding import EPSILON, tabulate, with_bounds
 from sweep_kernels.abi.schemes import Scheme
 from sweep_kernels.symbolic.calculus import jacobian
 from sweep_kernels.symbolic.expr import Expr, symbol
+from sweep_kernels.symbolic.rounding import EPSILON, tabulate, with_bounds
 from sweep_kernels.symbolic.system import System
 
 #: Stored results hold each type's position here, so none may move.

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sweep._analysis.equilibria.formulas import Formula, wrapped
+from sweep._analysis.equilibria.formulas import Formula, on_circle
 from sweep._analysis.equilibria.problem import Root, Search, linear_text
 from sweep._analysis.equilibria.roots import find
 from sweep._analysis.equilibria.spectrum import Spectrum
@@ -96,10 +96,10 @@ def _name(
         others = np.reshape([root.state for root in roots], (-1, len(state)))
         room = 1e-6 * np.abs(state) + 1e-12 * formula.bounds[0] + 1e-300
         with np.errstate(over="ignore"):
-            misfits = (np.abs(wrapped(formula.system, others - state)) / room).max(axis=1)
+            misfits = (np.abs(on_circle(formula.system, others - state)) / room).max(axis=1)
         best = int(np.append(misfits, 1.0).argmin())
         if best == len(roots):
-            roots.append(Root(wrapped(formula.system, state)))
+            roots.append(Root(on_circle(formula.system, state)))
         if names.setdefault(best, label) != label:
             absent[label] = f"{label} coincides with {names[best]}."
             twins.update(np.flatnonzero(misfits < 1))
