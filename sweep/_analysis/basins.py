@@ -11,6 +11,8 @@ import numpy as np
 from sweep._core.errors import InputError
 from sweep._core.files import PathLike
 from sweep._core.statistics import interval
+from sweep._execution.opening import open_result
+from sweep._results.dataset import check_selection, study_of
 from sweep_kernels.symbolic.expr import names_in
 
 if TYPE_CHECKING:
@@ -23,7 +25,6 @@ NO_FATE = ("undefined", "undecided", "pending")
 
 def _roles(dataset: xr.Dataset) -> dict[str, set[bool]]:
     """For each axis, whether the values along it change the equations or only the start."""
-    from sweep._results.dataset import study_of
 
     used = names_in(study_of(dataset).model._parsed.rates)
     roles: dict[str, set[bool]] = {str(dim): set() for dim in dataset["attractor"].dims}
@@ -66,9 +67,6 @@ def shares(dataset: xr.Dataset | PathLike) -> xr.Dataset:
     remaining axes and `attractor`. `multistable` says where starts meet different fates.
     """
     import xarray as xr
-
-    from sweep._execution.opening import open_result
-    from sweep._results.dataset import check_selection
 
     if isinstance(dataset, str | os.PathLike):
         with open_result(dataset) as opened:

@@ -1,25 +1,22 @@
 """Whether two attractors are one, found by simulation where their signatures cannot tell."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
 from enum import IntEnum
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from sweep._attractors.graph import distances
 from sweep._attractors.neighbours import Atlas
 from sweep._attractors.signature import measure, overlap
+from sweep._core.threads import pool
+from sweep._study.axes import Grid
 from sweep_kernels.abi.codes import Outcome
 from sweep_kernels.abi.coordinates import wrapped
 from sweep_kernels.abi.problem import Batch
 from sweep_kernels.symbolic.expr import uses_time
-
-if TYPE_CHECKING:
-    from sweep._study.axes import Grid
 
 _STEP = 0.2  # of the whole difference: a change that no shorter step lessens is a jump
 _FINE_STEP = _STEP / 6
@@ -36,6 +33,9 @@ _COSTLY = (Outcome.UNDECIDED, Outcome.CHAOS, Outcome.QUASIPERIODIC)
 _PATIENCE = 4  # a cycle on the way may take this many times as long as the slowest end
 _CYCLE_STEPS = 10**5  # and this many steps, or ten times as many fixed ones
 _SAMPLES = 1024  # of an orbit
+_IN_PLACE = 0.5  # overlap: an attractor that keeps most of its range has not jumped
+_UNLESSENED = 0.8  # of the last change: halving a step would halve a continuous one
+_MOST_STRAYS = 0.4  # of an orbit, far from the other, where one attractor would give a tenth
 
 
 class Finding(IntEnum):
@@ -56,7 +56,7 @@ class _Cliffs:
     def note(
         self, which: np.ndarray, done: np.ndarray, way: np.ndarray, change: np.ndarray
     ) -> None:
-        again = (done[which] < self._refused[which]) & (change > 0.8 * self._change[which])
+        again = (done[which] < self._refused[which]) & (change > _UNLESSENED * self._change[which])
         self._place[which[again]] = way[again]
         self._refused[which], self._change[which] = way, change
 
@@ -112,7 +112,7 @@ class Follower:
         (a, b), nodes = pairs, self._nodes
         found = self._settle(self._parameters(b), nodes.final[:, a], pairs)[0]
         own, other = (overlap(self._system, nodes.at[:, end], found) for end in pairs)
-        return (own > 0.5) & (other < 0)
+        return (own > _IN_PLACE) & (other < 0)
 
     def _in_place(self, pairs: np.ndarray) -> np.ndarray:
         """Whether the two differ only in their start."""
@@ -180,7 +180,7 @@ class Follower:
         # Chaos is riddled with periodic windows, so it goes in hops as long as keep it in place.
         hops = np.zeros(size, bool)
         if chaos := self._outcome == Outcome.CHAOS:
-            hops, step[:] = overlap(self._system, at, nodes.at[:, b]) > 0.5, 1.0
+            hops, step[:] = overlap(self._system, at, nodes.at[:, b]) > _IN_PLACE, 1.0
         failures, growing = np.zeros(size, int), np.ones(size, bool)
         cliffs = _Cliffs(size)
         for _ in range(_ROUNDS * (2 if self._outcome == Outcome.EQUILIBRIUM else 1)):
@@ -197,7 +197,7 @@ class Follower:
             lost = np.isnan(change)
             taken = (change <= 1) | (hops[live] & ~lost)
             if chaos:
-                taken |= overlap(self._system, at[:, live], found) > 0.5
+                taken |= overlap(self._system, at[:, live], found) > _IN_PLACE
             moved = live[taken]
             done[moved], at[:, moved], state[:, moved] = (
                 way[taken],
@@ -296,11 +296,10 @@ class Follower:
             return float(np.mean(distances(visitor, host).min(axis=1) > usual))
 
         # One visitor in ten is that far from an attractor that it shares.
-        return min(strays(b_late, a_early, a_late), strays(a_late, b_early, b_late)) < 0.4
+        return min(strays(b_late, a_early, a_late), strays(a_late, b_early, b_late)) < _MOST_STRAYS
 
 
 def _interruptible(kernel: Callable[..., Any], *arguments: Any) -> Any:
-    from sweep._core.threads import pool
 
     with pool(1) as (submit, stop):
         return submit(partial(kernel, *arguments, stop=stop)).result()

@@ -4,11 +4,8 @@ A chunk's local labels count the outcomes, then the user's names, then its cells
 are stored with them, so a change to these or to a description changes the format of parts.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -19,11 +16,9 @@ from sweep._attractors.matching import match
 from sweep._attractors.neighbours import Atlas
 from sweep._attractors.signature import ATTRACTING, Verdicts, measure
 from sweep._attractors.sites import sites_of
+from sweep._study.axes import Grid
 from sweep_kernels.abi.codes import Outcome
 from sweep_kernels.abi.problem import Batch
-
-if TYPE_CHECKING:
-    from sweep._study.axes import Grid
 
 Description = Mapping[str, np.ndarray]
 

@@ -4,10 +4,6 @@ Two differ only on evidence: they coexist, or following one does not lead to the
 Subject to that, each takes the label of the most similar.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from sweep._attractors.follow import Finding, Follower
@@ -22,10 +18,8 @@ from sweep._attractors.graph import (
     spaced,
 )
 from sweep._attractors.neighbours import Atlas
+from sweep._study.axes import Grid
 from sweep_kernels.abi.codes import Outcome
-
-if TYPE_CHECKING:
-    from sweep._study.axes import Grid
 
 #: The fewest and the most pairs that each of the three stages may settle by simulation.
 BUDGET = {
@@ -36,10 +30,8 @@ BUDGET = {
 }
 _NODES_PER_PAIR = 128  # in between, so that following costs a fraction of the sweep itself
 _CANDIDATES = 3  # larger pieces that a piece may join, or more if the budget allows
-_HOSTS, _HOST_NODES = (
-    256,
-    4096,
-)  # pieces of a kind that others may join, and nodes that stand for them
+_HOSTS = 256  # pieces of a kind that others may join
+_HOST_NODES = 4096  # that stand for them
 
 
 def match(grid: Grid, atlas: Atlas) -> np.ndarray:

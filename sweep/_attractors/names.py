@@ -1,26 +1,21 @@
 """The words on a map: the user's names for equilibria, else who survives."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, Any
-from weakref import WeakKeyDictionary
+from typing import Any
 
 import numpy as np
 
-from sweep._attractors.signature import NEUTRAL_NOISE, Verdicts, flagged, unpack
+from sweep._attractors.signature import NEUTRAL_NOISE, POLISHED_NOISE, Verdicts, flagged, unpack
+from sweep._study.axes import Grid, per_grid
 from sweep_kernels.abi.codes import Outcome, Stability
 from sweep_kernels.abi.coordinates import wrapped
 from sweep_kernels.abi.problem import Batch
 from sweep_kernels.symbolic.expr import ZERO, substitute, symbol
 from sweep_kernels.symbolic.source import NAMESPACE, function_source
 
-if TYPE_CHECKING:
-    from sweep._study.axes import Grid
-
-_RELATIVE, _FLOOR = 1e-6, 1e-11  # how well a formula must fit: of the value, and of its scale
-_LONGEST = 40  # characters in a list of survivors
+FORMULA_FIT = 1e-6  # of the value: how near a formula must come to lend an equilibrium its name
+LONGEST_NAME = 40  # characters in a list of survivors
 
 
 def given(grid: Grid) -> list[str]:
@@ -34,14 +29,14 @@ def recognise(grid: Grid, batch: Batch, verdicts: Verdicts) -> np.ndarray:
         return found
     parameters = [np.float64(value) for value in batch.parameters]
     neutral = verdicts["stability"] == Stability.NEUTRAL.value
-    floor = np.where(neutral, NEUTRAL_NOISE, _FLOOR) if neutral.any() else _FLOOR
+    floor = np.where(neutral, NEUTRAL_NOISE, POLISHED_NOISE) if neutral.any() else POLISHED_NOISE
     best = (verdicts["outcome"] == Outcome.EQUILIBRIUM.value).astype(float)
     with np.errstate(all="ignore"):
         finals, slacks = [], []
         for column, name in enumerate(system.states):
             finals.append(verdicts["final"][:, column].copy())
             slack = np.abs(finals[-1])
-            slack *= _RELATIVE
+            slack *= FORMULA_FIT
             slack += floor * (np.pi if name in system.angles else verdicts["scale"][:, column])
             slack += 1e-300
             slacks.append(slack)
@@ -65,26 +60,22 @@ def recognise(grid: Grid, batch: Batch, verdicts: Verdicts) -> np.ndarray:
     return found
 
 
-_known: WeakKeyDictionary[Grid, list[tuple[list[int], Callable[..., Any]]]] = WeakKeyDictionary()
-
-
+@per_grid
 def _compiled(grid: Grid) -> list[tuple[list[int], Callable[..., Any]]]:
     """For each named equilibrium, the states that are zero, and a function that gives them all."""
-    if grid not in _known:
-        system, compiled = grid.system, []
-        inputs = {"parameters": [symbol(name) for name in system.parameters]}
-        for formulas in grid.study.model._parsed.equilibria.values():
-            rows = [formulas[name] for name in system.states]
-            namespace = dict(NAMESPACE)
-            exec(function_source("state", inputs, rows), namespace)
-            zeros = [
-                column
-                for column, name in enumerate(system.states)
-                if formulas[name] is ZERO and name not in system.angles
-            ]
-            compiled.append((zeros, namespace["state"]))
-        _known[grid] = compiled
-    return _known[grid]
+    system, compiled = grid.system, []
+    inputs = {"parameters": [symbol(name) for name in system.parameters]}
+    for formulas in grid.study.model._parsed.equilibria.values():
+        rows = [formulas[name] for name in system.states]
+        namespace = dict(NAMESPACE)
+        exec(function_source("state", inputs, rows), namespace)
+        zeros = [
+            column
+            for column, name in enumerate(system.states)
+            if formulas[name] is ZERO and name not in system.angles
+        ]
+        compiled.append((zeros, namespace["state"]))
+    return compiled
 
 
 def stem(grid: Grid, outcome: Outcome, kind: np.ndarray) -> str:
@@ -96,9 +87,9 @@ def stem(grid: Grid, outcome: Outcome, kind: np.ndarray) -> str:
     if not populations or (not lost and _merely_positive(grid)):
         return behaviour
     who = "+".join(survivors) or "extinct"
-    if len(who) > _LONGEST and len(survivors) > 1:
+    if len(who) > LONGEST_NAME and len(survivors) > 1:
         who = "all_but_" + "+".join(lost) if lost else "all"
-        if len(who) > _LONGEST:
+        if len(who) > LONGEST_NAME:
             who = f"{len(survivors)}_of_{len(populations)}"
     return who if outcome == Outcome.EQUILIBRIUM else f"{who}_{behaviour}"
 

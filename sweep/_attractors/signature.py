@@ -1,37 +1,33 @@
 """What tells attractors apart: their kind, and a signature that does not depend on the start."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from sweep._study.axes import Grid, per_grid
 from sweep_kernels.abi.codes import Outcome, Stability
 from sweep_kernels.symbolic.form import form_of
 from sweep_kernels.symbolic.system import System
 
-if TYPE_CHECKING:
-    from sweep._study.axes import Grid
-
 Verdicts = Mapping[str, np.ndarray]
 
-#: The outcomes that have an attractor.
-ATTRACTING = (
-    Outcome.EQUILIBRIUM,
-    Outcome.CYCLE,
-    Outcome.QUASIPERIODIC,
-    Outcome.CHAOS,
-    Outcome.HETEROCLINIC,
-)
+#: The outcomes whose attractor is more than a point, and all that have one.
+MOVING = (Outcome.CYCLE, Outcome.QUASIPERIODIC, Outcome.CHAOS, Outcome.HETEROCLINIC)
+ATTRACTING = (Outcome.EQUILIBRIUM, *MOVING)
 #: How far two measurements of one attractor may differ, as a share of its extent.
 NOISE = {Outcome.CYCLE: 2e-3, Outcome.QUASIPERIODIC: 2e-2, Outcome.CHAOS: 2e-2}
 EQUILIBRIUM_NOISE = 1e-7  # of the state's value
 NEUTRAL_NOISE = 1e-4  # of the state's scale: Newton's method cannot polish a neutral equilibrium
+POLISHED_NOISE = 1e-11  # of the state's scale: the error that it leaves in any other
 SHAPE_NOISE = 5e-2
 _BITS = 60
+_EXTENT_FLOOR = 1e-5  # of the state's scale: the integration error in a state that hardly moves
+_LEAKED = 1e-15  # of the largest scale: the rounding error that one state passes to another
+_MOST_LEAKED = 1e-4  # of a state's start, so that one in tiny units is not taken for that error
+_FLAT = 1e-12  # of the largest eigenvalue: a smaller one is zero but for rounding
+# Of a value and of the widest range, so that a state which is constant in both still overlaps.
+_VALUE_SLACK, _WIDTH_SLACK = 1e-4, 1e-6
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -85,19 +81,15 @@ def _has_flat_direction(system: System, verdicts: Verdicts, chosen: np.ndarray) 
     """A line of equilibria may have an unstable stretch, which belongs to the same family."""
     real = _rows(system, verdicts, "eigenvalue_real", chosen) - system.discrete
     sizes = np.abs(real) + np.abs(_rows(system, verdicts, "eigenvalue_imag", chosen))
-    return sizes.min(axis=0) <= 1e-12 * sizes.max(axis=0)
+    return sizes.min(axis=0) <= _FLAT * sizes.max(axis=0)
 
 
-_known: WeakKeyDictionary[Grid, np.ndarray] = WeakKeyDictionary()
-
-
+@per_grid
 def _start_sizes(grid: Grid) -> np.ndarray:
     """A column of how large each state starts in the sweep, or infinity if it starts at zero."""
-    if grid not in _known:
-        points = (np.arange(256) * 0.6180339887 % 1 * grid.size).astype(np.int64)
-        sizes = np.array([np.abs(start).max() for start in grid.batch_at(points).initial])
-        _known[grid] = np.where(sizes > 0, sizes, np.inf)[:, None]
-    return _known[grid]
+    points = (np.arange(256) * 0.6180339887 % 1 * grid.size).astype(np.int64)
+    sizes = np.array([np.abs(start).max() for start in grid.batch_at(points).initial])
+    return np.where(sizes > 0, sizes, np.inf)[:, None]
 
 
 def measure(grid: Grid, verdicts: Verdicts, chosen: np.ndarray, outcome: Outcome) -> Signature:
@@ -108,20 +100,21 @@ def measure(grid: Grid, verdicts: Verdicts, chosen: np.ndarray, outcome: Outcome
     scale[angle] = np.pi
     # A state that holds only the others' rounding error has no scale of its own. One that is
     # merely in far smaller units shows that by its start.
-    rounding = np.minimum(1e-15 * scale.max(axis=0), 1e-4 * _start_sizes(grid))
+    rounding = np.minimum(_LEAKED * scale.max(axis=0), _MOST_LEAKED * _start_sizes(grid))
     family = verdicts["stability"][chosen] == Stability.NEUTRAL.value
     if outcome == Outcome.HETEROCLINIC:
         at = noise = np.zeros((1, len(chosen)))
     elif outcome == Outcome.EQUILIBRIUM:
         at = _rows(system, verdicts, "final", chosen)
-        noise = EQUILIBRIUM_NOISE * np.abs(at) + np.where(family, NEUTRAL_NOISE, 1e-11) * scale
-        noise += rounding
+        floor = np.where(family, NEUTRAL_NOISE, POLISHED_NOISE) * scale
+        noise = EQUILIBRIUM_NOISE * np.abs(at) + floor + rounding
         family = family | _has_flat_direction(system, verdicts, chosen)
         if angle.any():
             noise[angle] += EQUILIBRIUM_NOISE
             at, noise = _on_circle(at, angle), np.concatenate([noise, noise[angle]])
     else:
-        at, noise = _extent(system, verdicts, chosen, NOISE[outcome], 1e-5 * scale + rounding)
+        floor = _EXTENT_FLOOR * scale + rounding
+        at, noise = _extent(system, verdicts, chosen, NOISE[outcome], floor)
         conserving = outcome == Outcome.CYCLE and form_of(system).conservation_laws > 0
         family = family | (outcome == Outcome.QUASIPERIODIC or conserving)
         if outcome == Outcome.CYCLE and "shape" in verdicts:
@@ -170,6 +163,7 @@ def overlap(system: System, a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """
     size = len(system.states)
     (low_a, high_a), (low_b, high_b) = ((at[:size], at[size : 2 * size]) for at in (a, b))
-    slack = 1e-4 * np.maximum(np.abs(low_a), np.abs(high_a)) + 1e-6 * (high_a - low_a).max(axis=0)
+    slack = _VALUE_SLACK * np.maximum(np.abs(low_a), np.abs(high_a))
+    slack += _WIDTH_SLACK * (high_a - low_a).max(axis=0)
     shared = np.minimum(high_a, high_b) - np.maximum(low_a, low_b) + slack + 1e-300
     return (shared / (np.minimum(high_a - low_a, high_b - low_b) + slack + 1e-300)).min(axis=0)

@@ -4,22 +4,16 @@ A site is one set of parameter values, with all its starts. In a large sweep it 
 neighbouring values, so that the work of matching does not grow with the number of points.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from sweep._attractors.graph import ranks
+from sweep._study.axes import Grid, per_grid
 from sweep._study.roles import role
 from sweep_kernels.symbolic.expr import names_in
-
-if TYPE_CHECKING:
-    from sweep._study.axes import Grid
 
 EXACT_ONE_START = 2**16  # sets of parameter values up to which each is its own site
 EXACT_MANY_STARTS = 2**18
@@ -109,10 +103,6 @@ def _parameter_columns(grid: Grid) -> list[tuple[int, Lookup]]:
     ]
 
 
-_known: WeakKeyDictionary[Grid, Sites] = WeakKeyDictionary()
-
-
+@per_grid
 def sites_of(grid: Grid) -> Sites:
-    if grid not in _known:
-        _known[grid] = Sites(grid)
-    return _known[grid]
+    return Sites(grid)

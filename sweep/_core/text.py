@@ -197,3 +197,11 @@ def suggestion(name: object, known: Iterable[str]) -> str:
     if close := nearest(name, known):
         return f"Did you mean {close!r}?"
     return f"Choose from: {listed(known, 24)}." if known else "There are none to choose from."
+
+
+def aligned(rows: Iterable[Iterable[str]]) -> list[str]:
+    """The lines of a table, without its empty columns."""
+    cells = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    lines = ("  ".join(c.ljust(w) for c, w in zip(row, widths, strict=True) if w) for row in cells)
+    return [line.rstrip() for line in lines]

@@ -9,6 +9,7 @@ from typing import Any
 from sweep_kernels.abi.problem import Stop
 
 STOP_SECONDS = 0.5
+MOST_WORKERS = 4096
 
 
 def usable_cores() -> int:

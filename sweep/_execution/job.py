@@ -14,7 +14,7 @@ from sweep._core.errors import InputError
 from sweep._core.files import PathLike, as_path, check_writable, remove, replacing, token
 from sweep._core.limits import POINTS
 from sweep._core.progress import Progress
-from sweep._core.threads import pool, usable_cores
+from sweep._core.threads import MOST_WORKERS, pool, usable_cores
 from sweep._execution import cluster, estimate
 from sweep._execution.execute import Executor, Save, on_threads
 from sweep._execution.opening import open_result
@@ -33,7 +33,6 @@ if TYPE_CHECKING:
     from sweep._attractors.labels import Labels
     from sweep._results.summary import Summary
 
-MOST_WORKERS = 4096
 CHUNKS_IN_SHARD = 16  # at least, where the sweep is large enough, to occupy a node's cores
 
 log = logging.getLogger("sweep")

@@ -12,6 +12,7 @@ from sweep._execution.job import Job
 from sweep._execution.plan import Plan
 from sweep._model.checks import positive, whole
 from sweep._model.model import Model
+from sweep._results.layout import block_keys, block_shape
 from sweep._results.loading import earlier, resolve
 from sweep._study.study import Study
 
@@ -87,7 +88,6 @@ def trajectory(
 
 def report_failures(plan: Plan, dataset: "xr.Dataset") -> None:
     """Say how many paths stop early, which shows in the result only as NaN."""
-    from sweep._results.layout import block_keys, block_shape
 
     shape, states = plan.grid.shape, slice(len(plan.grid.system.states))
     paths, failed = dataset["trajectory"].variable, 0

@@ -41,7 +41,7 @@ class Categories:
     colours: list[str]
 
     def rgba(self) -> np.ndarray:
-        return _bytes(self.colours)[self.codes]
+        return rgba_bytes(self.colours)[self.codes]
 
     def entries(self) -> list[style.Entry]:
         return [swatch(*pair) for pair in zip(self.colours, self.names, strict=True)]
@@ -90,7 +90,7 @@ def swatch(colour: str, name: str) -> style.Entry:
     return Patch(facecolor=colour, edgecolor=style.FAINT, linewidth=0.4), name
 
 
-def _bytes(colours: list[str]) -> np.ndarray:
+def rgba_bytes(colours: list[str]) -> np.ndarray:
     return (to_rgba_array(colours) * 255).round().astype(np.uint8)
 
 
@@ -232,6 +232,6 @@ def _scale(name: str, values: np.ndarray) -> ScalarMappable:
         # Exponents that are zero but for rounding must not fill half of the colours.
         low, high = min(low, -high / 10), max(high, -low / 100)
         return ScalarMappable(TwoSlopeNorm(0.0, low, high), colormaps["RdBu_r"])
-    if high - low <= 1e-9 * abs(high):  # one value, but for rounding
+    if style.is_level(low, high):
         low, high = low - (abs(low) or 1.0) / 20, high + (abs(high) or 1.0) / 20
     return ScalarMappable(Normalize(low, high), colormaps["viridis"])

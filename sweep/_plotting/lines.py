@@ -189,6 +189,6 @@ def _variable(curves: _Curves, variable: str, values: np.ndarray) -> None:
 def level(ax: Axes) -> None:
     """Shows a value that is constant but for rounding as a level line, not as its noise."""
     low, high = ax.dataLim.intervaly
-    if np.isfinite([low, high]).all() and high - low <= 1e-9 * abs(high):
+    if np.isfinite([low, high]).all() and style.is_level(low, high):
         margin = abs(high) / 10 or 1.0
         ax.set_ylim(low - margin, high + margin)

@@ -96,7 +96,7 @@ def _view(
     near = ((low - reach <= spots) & (spots <= high + reach)).all(axis=1)
     points = np.vstack([low, high, spots[near]])
     low, high = points.min(axis=0), points.max(axis=0)
-    level = high - low <= 1e-9 * np.abs(high)
+    level = style.is_level(low, high)
     margin = np.where(level, np.where(high == 0, 1, np.abs(high) / 2), (high - low) / 14)
     margin *= 1 if paths else 3
     return low - margin, high + margin

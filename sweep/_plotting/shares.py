@@ -6,7 +6,6 @@ import numpy as np
 import xarray as xr
 from matplotlib import rc_context
 from matplotlib.axes import Axes
-from matplotlib.colors import to_rgba_array
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 from matplotlib.ticker import PercentFormatter
@@ -149,7 +148,7 @@ def _mixtures(
         usual[mixture >= 0] = len(names)
         stripes.append((mixture >= 0, [layers.OTHERS, style.INK], "other mixtures"))
 
-    rgba = (to_rgba_array([*colours, layers.OTHERS]) * 255).round().astype(np.uint8)[usual]
+    rgba = layers.rgba_bytes([*colours, layers.OTHERS])[usual]
     plain = np.unique(usual[~several])[: layers.MOST_CATEGORIES]
     entries = [layers.swatch(colours[code], names[code]) for code in plain]
     with rc_context({"hatch.linewidth": 2.2}):

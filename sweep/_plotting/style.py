@@ -136,3 +136,8 @@ def legend(axes: Axes | Sequence[Axes], entries: Sequence[Entry], outside: bool 
 def remark(text: str) -> Entry:
     """A legend entry that is only text."""
     return Line2D([], [], linestyle="none"), text
+
+
+def is_level(low: Any, high: Any) -> Any:
+    """Whether a range is one value but for rounding."""
+    return high - low <= 1e-9 * abs(high)

@@ -36,6 +36,11 @@ class Layout:
     def shape(self, name: str) -> tuple[int, ...]:
         return (*self.axes.values(), *self.point_shape(name))
 
+    def stored_attrs(self, name: str) -> dict[str, Any]:
+        """A variable's attributes in a file, which name the coordinates that are no dimension."""
+        others = [other for other, (dims, _, _) in self.coords.items() if dims != (other,)]
+        return self.variables[name].attrs | ({"coordinates": " ".join(others)} if others else {})
+
     @property
     def point_bytes(self) -> int:
         return sum(

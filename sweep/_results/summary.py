@@ -1,9 +1,6 @@
 """What a run says when it ends: each attractor's share, and what needs the user's attention."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,11 +9,9 @@ from sweep._core.text import listed, printable
 from sweep._model.keywords import NO_ATTRACTOR
 from sweep._study.axes import Grid
 from sweep._study.methods import scheme_of
+from sweep._study.study import Study
 from sweep_kernels.abi.codes import Limit, Outcome, Warnings
 from sweep_kernels.symbolic.expr import names_in
-
-if TYPE_CHECKING:
-    from sweep._study.study import Study
 
 _ROWS = 20  # attractors listed; rarer ones share a row
 

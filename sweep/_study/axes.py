@@ -4,8 +4,9 @@ import math
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property, partial
-from typing import Any
+from functools import cached_property, partial, wraps
+from typing import Any, TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -28,6 +29,8 @@ RESERVED = frozenset(
     | {"state", "mode", "peak", "sample", "point", "t"}
 )
 _TABULATED = 2**16  # the values of a longer range are computed for each chunk
+
+Value = TypeVar("Value")
 
 
 @dataclass(frozen=True, slots=True)
@@ -252,6 +255,19 @@ class Grid:
                     f"initial.{name}: the formula gives {probes[name][0]} with these parameters. "
                     "Change it or them so that the start is finite."
                 )
+
+
+def per_grid(function: Callable[[Grid], Value]) -> Callable[[Grid], Value]:
+    """Remember a function's value for as long as its grid lives."""
+    known: WeakKeyDictionary[Grid, Value] = WeakKeyDictionary()
+
+    @wraps(function)
+    def remembered(grid: Grid) -> Value:
+        if grid not in known:
+            known[grid] = function(grid)
+        return known[grid]
+
+    return remembered
 
 
 def _coordinate_names(study: Study) -> dict[str, str]:

@@ -12,6 +12,7 @@ from sweep._execution.plan import MOST_BYTES, Plan
 from sweep._results import layout
 from sweep._results.loading import resolve
 from sweep._results.variables import VARIABLES, attractor
+from sweep._study.axes import RESERVED
 
 pytestmark = pytest.mark.usefixtures("in_empty_folder")
 
@@ -64,3 +65,7 @@ def test_a_slurm_allotment_caps_the_threads(monkeypatch):
     monkeypatch.setattr("dask.system.CPU_COUNT", 64)
     monkeypatch.setenv("SLURM_CPUS_PER_TASK", "3")
     assert usable_cores() == 3
+
+
+def test_no_axis_can_take_the_name_of_a_variable():
+    assert set(VARIABLES) <= RESERVED

@@ -10,7 +10,15 @@ from sweep._analysis.continuation import seeds
 from sweep._analysis.continuation.corrector import OUTSIDE, Curve, Point, bordered, start_at
 from sweep._analysis.continuation.field import Field, growth, growth_noise
 from sweep._analysis.continuation.loci import Crossings
-from sweep._analysis.continuation.metric import Metric, fitted, norm
+from sweep._analysis.continuation.metric import (
+    NEARBY,
+    SAME_POINT,
+    SAME_TROUBLE,
+    Metric,
+    fitted,
+    norm,
+    snapped,
+)
 from sweep._analysis.continuation.path import Atlas, Path, trace, within_bounds
 from sweep._analysis.continuation.special import Special, crossing, examined
 
@@ -18,6 +26,9 @@ STARTS = 3000
 _MOST_BRANCHES = 200
 _BLUR = 1e-2  # the length over which branches that touch may be mistaken for each other
 _NUDGE = 3e-8  # along the tangent, for a trend
+_SAME_TIP = 2e-4  # a pitchfork's tip is located only roughly from its curved branch
+_FLIP = 1e-6  # distance of a multiplier from -1
+_SHALLOW = 0.1  # radians between two branches that may touch rather than cross
 
 
 @dataclass(slots=True)
@@ -145,7 +156,7 @@ class Survey:
         while self.queue or self.tips:
             if not self.queue:
                 path, point = self.tips.pop()
-                if self._is_new("branch point", point.z, 2e-4):
+                if self._is_new("branch point", point.z, _SAME_TIP):
                     self._switch(path, point)
                 continue
             z = self.queue.popleft()
@@ -171,7 +182,7 @@ class Survey:
 
     def _record(self, path: Path) -> None:
         points = within_bounds(self.curve, path)
-        if sum(self.metric.distance(a.z, b.z) for a, b in pairwise(points)) < 1e-5:
+        if self.metric.is_point(point.z for point in points):
             return
         self.findings.branches.append(np.array([point.z for point in points]))
         for z, reason in path.ends:
@@ -190,7 +201,7 @@ class Survey:
         return True
 
     def _warn(self, kind: str, z: np.ndarray, message: str) -> None:
-        if self._is_new(kind, z, 1e-3):
+        if self._is_new(kind, z, SAME_TROUBLE):
             self.findings.warnings.append(message)
 
     def _examine(self, path: Path, test: int, stretch: list[Point]) -> None:
@@ -206,33 +217,33 @@ class Survey:
         if test < self.field.size:
             modes = curve.modes(z, point.slopes)
             mode = complex(modes[test].real, abs(modes[test].imag))
-            is_flip = abs(2 + step * mode) < 1e-6
+            is_flip = abs(2 + step * mode) < _FLIP
             if not is_flip and point.signs[curve.ZERO] == 0 and abs(mode) <= 1e3 * abs(modes).min():
                 test = curve.ZERO
             elif not is_flip and mode.imag:
                 kind = "neimark_sacker" if step else "hopf"
-                if self._is_new(kind, z, 1e-7):
+                if self._is_new(kind, z, SAME_POINT):
                     specials.append(examined(self.field, kind, z, mode))
                 return
             else:
                 test = curve.FLIP if step * mode.real < -1 else curve.ZERO
         if test == curve.FLIP:
-            if self._is_new("flip", z, 1e-7):
+            if self._is_new("flip", z, SAME_POINT):
                 specials.append(examined(self.field, "flip", z, -2 / step))
         elif point.signs[curve.BRANCH]:
             # Without a turn, this is the blurred zero of a flat branch point close by.
             turns = stretch[0].tangent[-1] * stretch[-1].tangent[-1] < 0
-            if turns and self._is_new("fold", z, 1e-7):
+            if turns and self._is_new("fold", z, SAME_POINT):
                 specials.append(examined(self.field, "fold", z))
         elif test == curve.BRANCH:
             # A pitchfork is located far better from its straight branch, so wait for that one.
             self.tips.append((path, point))
-        elif self._is_new("branch point", z, 1e-5):
+        elif self._is_new("branch point", z, NEARBY):
             self._switch(path, point)
 
     def _switch(self, path: Path, point: Point) -> None:
         """Names a branch point, and queues the branches that leave it."""
-        z = np.where(np.abs(point.z) < 1e-10 * self.metric.unit(point.z), 0.0, point.z)
+        z = snapped(point.z, self.metric.unit(point.z))
         if not np.isfinite(self.field.linear(z)[1]).all():
             where = self.field.describe(z)
             self._warn("end", z, f"A branch reaches {where}, where the equations are undefined.")
@@ -257,7 +268,8 @@ class Survey:
     def _shallow(self, z: np.ndarray, exits: list[np.ndarray]) -> bool:
         """Whether two of the branches that leave a point go much the same way."""
         ways = [(end - z) / self.metric.unit(z) for end in exits]
-        return len(ways) < 4 or any(norm(a - b) < 0.1 * norm(a) for a, b in combinations(ways, 2))
+        pairs = combinations(ways, 2)
+        return len(ways) < 4 or any(norm(a - b) < _SHALLOW * norm(a) for a, b in pairs)
 
     def _touch(self, special: Special) -> None:
         """Lists a shallow crossing, or once only the point at which two branches touch.
@@ -267,10 +279,10 @@ class Survey:
         if not np.isfinite(self.field.hessian(special.z)).all() and self._is_hop(special.z):
             return
         z = Crossings(self.field, self.metric).nearest(special.z)
-        if self.metric.distance(special.z, z) < 1e-7:
+        if self.metric.distance(special.z, z) < SAME_POINT:
             self.findings.specials.append(special)
         else:
-            z = np.where(np.abs(z) < 1e-10 * self.metric.unit(z), 0.0, z)
+            z = snapped(z, self.metric.unit(z))
             self._touches.append(examined(self.field, "transcritical", z, side="degenerate"))
 
     def _is_hop(self, z: np.ndarray) -> bool:
@@ -282,7 +294,7 @@ class Survey:
     def _jump(self, a: Point, b: Point, test: int) -> None:
         """A test that changes sign without passing zero, at a kink or a pole of the equations."""
         if (a.at_kink or b.at_kink) and a.tangent[-1] * b.tangent[-1] < 0:
-            if self._is_new("fold", z := (a if a.at_kink else b).z, 1e-5):
+            if self._is_new("fold", z := (a if a.at_kink else b).z, NEARBY):
                 self.findings.specials.append(examined(self.field, "fold", z, side="degenerate"))
         elif test < self.field.size and self.curve.margins(a.z)[:2].min() > 1e-6:
             self._warn(

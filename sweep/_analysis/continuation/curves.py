@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import islice, pairwise
+from itertools import islice
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from sweep._analysis.continuation import loci, seeds
 from sweep._analysis.continuation.branches import STARTS, Survey
 from sweep._analysis.continuation.corrector import start_at
 from sweep._analysis.continuation.field import Field
-from sweep._analysis.continuation.metric import fitted, norm
+from sweep._analysis.continuation.metric import NEARBY, SAME_TROUBLE, fitted, norm, snapped
 from sweep._analysis.continuation.path import Atlas, trace, within_bounds
 from sweep._analysis.continuation.special import Special, examined
 
@@ -80,7 +80,7 @@ class Chart:
         if atlas.covers(locus, z):
             return
         start = start_at(locus, z)
-        if start is None or locus.metric.distance(z, start.z) > 1e-5:
+        if start is None or locus.metric.distance(z, start.z) > NEARBY:
             self._warn(position, f"The {kind} point at {{}} is degenerate and is not continued.")
             self.curves.append([examined(self.field, kind, position, special.eigenvalue)])
             return
@@ -90,7 +90,7 @@ class Chart:
         positions = [point.z for point in within_bounds(locus, path)]
         if isinstance(locus, loci.Crossings):
             positions = [z for z in positions if locus.holds(z)]
-        if sum(locus.metric.distance(a, b) for a, b in pairwise(positions)) > 1e-5:
+        if not locus.metric.is_point(positions):
             self.curves.append(
                 [
                     examined(self.field, kind, z[: locus.width], locus.eigenvalue(z))
@@ -101,7 +101,7 @@ class Chart:
             self._warn(z[: locus.width], f"A {kind} curve ends at {{}}: {reason}.")
 
     def _warn(self, z: np.ndarray, message: str) -> None:
-        if all(self.metric.distance(z, other) > 1e-3 for other in self.troubles):
+        if all(self.metric.distance(z, other) > SAME_TROUBLE for other in self.troubles):
             self.troubles.append(z)
             self.warnings.append(message.format(self.field.describe(z)))
 
@@ -155,6 +155,6 @@ def _projected(locus: loci.Locus, z: np.ndarray) -> np.ndarray | None:
         z = z + step * unit / max(1.0, size / 0.2)
         if size < 1e-6:
             # Slow convergence is the mark of a singular solution, such as a fold's at a crossing.
-            return np.where(np.abs(z) < 1e-10 * unit, 0.0, z) if size < previous / 20 else None
+            return snapped(z, unit) if size < previous / 20 else None
         previous = size
     return None

@@ -23,7 +23,10 @@ from sweep_kernels.symbolic.source import NAMESPACE, as_function, function_sourc
 
 
 def wrap(angle: np.ndarray) -> np.ndarray:
-    """The same angle in [-pi, pi], and the same bits if it was there already."""
+    """The same angle in [-pi, pi], and the same bits if it was there already.
+
+    It rounds otherwise than the kernels' `wrapped`, which would change a diagram's last digits.
+    """
     return angle - 2 * np.pi * np.round(angle / (2 * np.pi))
 
 

@@ -1,6 +1,8 @@
 """Lengths along a curve, measured so that the model's units do not matter."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,6 +12,11 @@ from sweep._analysis.continuation.seeds import sizes
 _STATE_FOLDS = 4.0  # e-foldings of a state in one unit of length
 _PARAMETER_FOLDS = 8.0
 _FAR = 1e6  # times a large equilibrium, where a branch counts as unbounded
+# Lengths in the metric, in which a parameter's whole range is about 1.
+_ZERO = 1e-10
+SAME_POINT = 1e-7  # two locations of one regular special point
+NEARBY = 1e-5  # the same for a singular one, which is located less well
+SAME_TROUBLE = 1e-3  # one warning serves for all within this
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -34,6 +41,10 @@ class Metric:
     def distance(self, a: np.ndarray, b: np.ndarray) -> float:
         return norm(self.difference(a, b) / self.unit(a))
 
+    def is_point(self, positions: Iterable[np.ndarray]) -> bool:
+        """Whether a path is too short to count as a curve."""
+        return sum(self.distance(a, b) for a, b in pairwise(positions)) < NEARBY
+
     def cells(self, z: np.ndarray, width: float) -> np.ndarray:
         """For each row of `z`, whole numbers that nearby positions share."""
         stretched = np.arcsinh((z - self.centre) / self.scale) / self.folds + z / self.longest
@@ -48,6 +59,11 @@ class Metric:
 
 def norm(vector: np.ndarray) -> float:
     return float(vector @ vector) ** 0.5
+
+
+def snapped(z: np.ndarray, unit: np.ndarray) -> np.ndarray:
+    """With zero for each coordinate that differs from it only by the corrector's error."""
+    return np.where(np.abs(z) < _ZERO * unit, 0.0, z)
 
 
 def fitted(field: Field, equilibria: np.ndarray) -> Metric:

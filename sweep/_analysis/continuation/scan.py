@@ -12,10 +12,11 @@ from sweep._analysis.continuation.corrector import (
     bordered,
     correct,
 )
-from sweep._analysis.continuation.metric import norm
+from sweep._analysis.continuation.metric import SAME_POINT, norm
 
 _BRACKET = 0.05  # of a step: so short a piece is interpolated to rounding error
 _MOST_SPLITS = 150  # in one step
+_SPLIT = 0.4812  # of a piece: off its middle, where a symmetric model has its singular point
 
 
 class Scan:
@@ -33,8 +34,8 @@ class Scan:
             a, b = done[-1], pending[-1]
             length = self.curve.metric.distance(a.z, b.z)
             crossing = (a.tests * b.tests < 0) & ((a.signs != 0) | (b.signs != 0))
-            if self.splits < _MOST_SPLITS and length > 1e-7 and _may_hide(a, b, length):
-                shares = [0.4812]
+            if self.splits < _MOST_SPLITS and length > SAME_POINT and _may_hide(a, b, length):
+                shares = [_SPLIT]
             elif crossing.any() and length > self.short:
                 # Newton's method is no use at a branch point, so close in from both sides.
                 first = (a.tests / (a.tests - b.tests))[crossing].min()
@@ -44,7 +45,7 @@ class Scan:
                 done += [*self._zeros(a, b, crossing), pending.pop()]
                 continue
             self.splits += 1
-            pending += [self._at(a, b, share, length > self.short) for share in shares or [0.4812]]
+            pending += [self._at(a, b, share, length > self.short) for share in shares or [_SPLIT]]
         return done[1:]
 
     def _interpolated(self, a: Point, b: Point, share: float) -> Point:

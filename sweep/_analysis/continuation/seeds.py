@@ -11,6 +11,8 @@ from sweep_kernels.symbolic.expr import ONE
 
 _ITERATIONS = 60
 _RESIDUAL = 1e-11  # of the terms that cancel at an equilibrium
+_SINGULAR = 1e-13  # of the largest singular value, once units are scaled out
+_RUNAWAY = 1e18  # times a state's size, where it absorbs every other term of a sum
 
 
 def parameter_values(field: Field, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -80,7 +82,7 @@ def polished(field: Field, hints: np.ndarray) -> np.ndarray:
 def is_regular(field: Field, z: np.ndarray) -> np.ndarray:
     matrices = np.moveaxis(field.regular(z)[1][:, : field.size], -1, 0)
     singular = np.linalg.svd(equilibrated(matrices), compute_uv=False)
-    return singular[:, -1] > 1e-13 * singular[:, 0]
+    return singular[:, -1] > _SINGULAR * singular[:, 0]
 
 
 def _scattered(field: Field, size: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -181,7 +183,7 @@ def _solved(field: Field, z: np.ndarray, size: np.ndarray, rng: np.random.Genera
             z = np.where(tiny & _balanced(field, cleared) & _balanced(field, halved), cleared, z)
     low, high = np.array(field.ranges).T[:, :, None]
     inside = ((low <= z[n:]) & (z[n:] <= high)).all(axis=0)
-    inside &= (np.abs(z[:n]) < 1e18 * np.maximum(size, 1.0)[:, None]).all(axis=0)
+    inside &= (np.abs(z[:n]) < _RUNAWAY * np.maximum(size, 1.0)[:, None]).all(axis=0)
     return z[
         :, inside & (field.populations(z) >= -1e-13 * size.max() * _has_totals(field)).all(axis=0)
     ]

@@ -12,6 +12,8 @@ from sweep._analysis.continuation.seeds import is_regular
 
 _CANCELLED = 1e-8  # of its terms: a coefficient this small has no sign
 _RADII = (1e-4, 3e-3, 0.1)  # of the spheres on which branches are counted
+_RESONANCE = 1e-7  # of a multiplier's distance from 1: so near a third or fourth root of unity
+_KERNEL = 1e-2  # of a singular value just beside the branch point: a smaller one has vanished
 
 
 @dataclass(frozen=True, slots=True, kw_only=True, eq=False)
@@ -89,7 +91,7 @@ def _cubic_terms(
     cubic, mean = field.form(z, right, right, mirror), field.form(z, right, steady)
     if kind == "flip":
         return -step * np.concatenate([left * cubic / 6, left * mean / 2])
-    if step and min(abs(multiplier**k - 1) for k in (3, 4)) < 1e-7 * abs(multiplier - 1):
+    if step and min(abs(multiplier**k - 1) for k in (3, 4)) < _RESONANCE * abs(multiplier - 1):
         return np.array([np.nan])  # a strong resonance, where the coefficient does not decide
     doubled = eigenvalue * (1 + multiplier) * np.eye(len(matrix)) - matrix
     harmonic = field.form(z, mirror, np.linalg.solve(doubled, field.form(z, right, right)))
@@ -106,7 +108,7 @@ def crossing(curve: Curve, point: Point, beside: Point) -> tuple[Special, list[n
     unit, n = curve.metric.unit(point.z), curve.field.size
     relative = np.linalg.solve(bordered(curve, beside), np.vstack([point.slopes * unit, 0 * unit]))
     _, singular, rows = np.linalg.svd(relative)
-    kernel = rows[-max(2, int((singular < 1e-2).sum())) :]
+    kernel = rows[-max(2, int((singular < _KERNEL).sum())) :]
     for radius in _RADII:
         exits = _on_sphere(curve, point.z, kernel, radius)
         shifts = np.array([(z[n] - point.z[n]) / unit[n] for z in exits])

@@ -13,7 +13,8 @@ from sweep._analysis.continuation.curves import Chart
 from sweep._analysis.diagram import tables
 from sweep._analysis.diagram.question import Question, formulas, pose, positions, values_at
 from sweep._analysis.equilibria import find
-from sweep._core.threads import usable_cores
+from sweep._core.threads import MOST_WORKERS, usable_cores
+from sweep._execution.run import run
 from sweep._model import checks
 from sweep._results.dataset import provenance
 from sweep._results.loading import resolve
@@ -62,7 +63,9 @@ def diagram(
     solver: dict[str, Any] = {"t_max": t_max, "max_steps": max_steps, "rtol": rtol, "atol": atol}
     resolved = resolve(study, over, keep_axes=False, observe=(), method=method, dt=dt, **solver)
     question = pose(resolved, checks.flag(negative, "negative"))
-    threads = usable_cores() if workers is None else checks.whole(workers, "workers", 1, 4096)
+    threads = (
+        usable_cores() if workers is None else checks.whole(workers, "workers", 1, MOST_WORKERS)
+    )
     simulate = checks.flag(simulate, "simulate")
     if len(question.names) == 1:
         table, warnings = _branches(question, simulate, threads)
@@ -128,7 +131,6 @@ def _curves(question: Question) -> tuple[tables.Table, list[str]]:
 
 
 def _map(question: Question, threads: int, progress: bool | None) -> "xr.Dataset":
-    from sweep._execution.run import run
 
     record = ["stability"]
     return run(question.grid.study, record=record, workers=threads, progress=progress)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sweep._analysis.continuation.branches import Survey
+from sweep._attractors.signature import ATTRACTING, MOVING
 from sweep._core.threads import pool
 from sweep._study.axes import Grid
 from sweep_kernels import engine
@@ -15,7 +16,6 @@ from sweep_kernels.abi.codes import Outcome
 Verdicts = dict[str, Any]
 
 _KEPT = ("outcome", "final", "minimum", "maximum", "peaks", "period", "lyapunov")
-_MOVING = (Outcome.CYCLE, Outcome.QUASIPERIODIC, Outcome.CHAOS, Outcome.HETEROCLINIC)
 _EXPLORED = 60  # parameter values that get further starts
 _SCATTERED = 4  # random starts at each of them
 _BESIDE = 8  # most starts beside unstable equilibria, at each of them
@@ -50,7 +50,7 @@ class _Collection:
         if not len(columns):
             return
         for column, verdict in zip(columns, self.classify(columns, starts, "peaks"), strict=True):
-            attracts = verdict["outcome"] in (Outcome.EQUILIBRIUM, *_MOVING)
+            attracts = verdict["outcome"] in ATTRACTING
             is_new = attracts and not any(_same(verdict, other) for other in self.found[column])
             if starts is None or is_new:
                 self.found[column].append(verdict | {"column": column, "own_start": starts is None})
@@ -60,7 +60,7 @@ class _Collection:
         self.add([column for column, _ in listed], [start for _, start in listed])
 
     def moving(self, column: int) -> list[Verdicts]:
-        return [verdict for verdict in self.found[column] if verdict["outcome"] in _MOVING]
+        return [verdict for verdict in self.found[column] if verdict["outcome"] in MOVING]
 
 
 def _same(a: Verdicts, b: Verdicts) -> bool:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sweep._analysis.diagram.stretches import stretches
-from sweep._core.text import printable
+from sweep._core.text import aligned
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -43,8 +43,8 @@ def as_text(dataset: "xr.Dataset") -> str:
     points = as_data(dataset)["bifurcations"]
     if "curve" in dataset:
         rows = [_curve_row(list(group)) for _, group in groupby(points, lambda p: p["curve"])]
-        return _table(rows) or "No curve of bifurcations was found."
-    specials = _table([_point_row(point) for point in points])
+        return "\n".join(aligned(rows)) or "No curve of bifurcations was found."
+    specials = "\n".join(aligned([_point_row(point) for point in points]))
     return "\n\n".join([specials or "No bifurcation was found.", _stable_stretches(dataset)])
 
 
@@ -89,11 +89,4 @@ def _stable_stretches(dataset: "xr.Dataset") -> str:
             spans.setdefault((own[0], -1 if joins else part.start), []).append(span)
     rows = [(min(group)[0], max(b for _, b, _ in group), group[0][2]) for group in spans.values()]
     table = [[label, f"stable for {name} from {a:.7g} to {b:.7g}"] for a, b, label in sorted(rows)]
-    return _table(table) or "No stable equilibrium was found."
-
-
-def _table(rows: list[list[str]]) -> str:
-    rows = [[printable(cell) for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ("  ".join(c.ljust(w) for c, w in zip(row, widths, strict=True) if w) for row in rows)
-    return "\n".join(line.rstrip() for line in lines)
+    return "\n".join(aligned(table)) or "No stable equilibrium was found."

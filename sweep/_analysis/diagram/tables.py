@@ -7,8 +7,12 @@ import numpy as np
 from sweep._analysis.continuation.field import growth, growth_noise, wrap
 from sweep._analysis.continuation.special import Special
 from sweep._analysis.diagram.question import Question, formulas
+from sweep._attractors.names import FORMULA_FIT
 from sweep._results.variables import VARIABLES
 from sweep._study import ranges
+
+_ABSENT = 1e-9  # of a state's largest value on a branch: continuation resolves nothing smaller
+_MOST_FIT = 0.8  # of a branch: a formula may fail near its ends and its special points
 
 Table = dict[str, tuple[Any, ...]]
 
@@ -36,11 +40,12 @@ def _parameters(question: Question, z: np.ndarray) -> np.ndarray:
 
 def _label(question: Question, states: np.ndarray, parameters: np.ndarray) -> str:
     """The user's name that fits most of these equilibria, or else who is present in them."""
-    floor = 1e-9 * np.abs(states).max(axis=0)
+    floor = _ABSENT * np.abs(states).max(axis=0)
     is_angle = np.isin(question.grid.system.states, list(question.grid.system.angles))
     for label, formula in formulas(question, parameters.T).items():
         error = np.where(is_angle, wrap(formula.T - states), formula.T - states)
-        if (np.abs(error) <= 1e-6 * np.abs(states) + floor + 1e-14).all(axis=1).mean() > 0.8:
+        fits = np.abs(error) <= FORMULA_FIT * np.abs(states) + floor + 1e-14
+        if fits.all(axis=1).mean() > _MOST_FIT:
             return label
     system = question.grid.system
     present = {

@@ -12,6 +12,7 @@ from sweep_kernels.symbolic.rounding import vanishes, with_bounds
 from sweep_kernels.symbolic.system import System
 
 _ANY_TIME = number(0.7390851332)  # at 0, a forcing term is often zero
+_RESIDUAL = 1e-10  # of the terms that cancel: a formula may hold constants typed to ten digits
 
 
 def state_text(names: Sequence[str], state: np.ndarray) -> str:
@@ -41,7 +42,7 @@ class Formula:
         zero = vanishes(found, bounds)
         self.state = np.where(zero, 0.0, found)[:, :size]
         self.bounds, self.rates = bounds[:, :size], found[:, size:]
-        self.moving = ~vanishes(self.rates, bounds[:, size:], 1e-10)
+        self.moving = ~vanishes(self.rates, bounds[:, size:], _RESIDUAL)
         self.real = np.asarray(np.isfinite(self.state).all(axis=1))
         self.wrong = self.real & self.moving.any(axis=1)
         populations = [name in system.populations for name in system.states]

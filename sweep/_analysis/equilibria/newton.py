@@ -9,7 +9,11 @@ from sweep_kernels.symbolic.rounding import EPSILON, tabulate, vanishes, with_bo
 
 _MOST_ITERATIONS = 80  # a triple root gains a digit in six
 _HALVINGS = 8
-_SINGULAR = 1e-11
+_SINGULAR = 1e-11  # of the largest singular value, once units are scaled out
+_CONVERGED = 1e-11  # relative step, so that the one that follows ends in rounding noise
+_MOST_STALLS = 5  # steps that no halving improved
+_RESIDUAL = 1e-13  # of the terms that cancel: a few hundred roundings
+_SETTLED = 1e-5  # relative step at a root: rounding leaves a triple root this uncertain
 
 
 def _inverse(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -70,7 +74,7 @@ class Newton:
             inverse, _, step = self._linearised(here, face)
             scale = np.abs(here) + np.abs(step) + 1e-300
             length = np.linalg.norm(step / scale, axis=1)
-            done = length < 1e-11  # so the step that follows ends in rounding noise
+            done = length < _CONVERGED
             # Deuflhard's test: the next correction, by the same Jacobian, must be shorter.
             trying = np.arange(len(active))
             for halving in range(_HALVINGS):
@@ -83,7 +87,7 @@ class Newton:
                 if not trying.size:
                     break
             stalls[active[trying]] += 1
-            active = active[(stalls[active] < 5) & ~done]
+            active = active[(stalls[active] < _MOST_STALLS) & ~done]
         return x
 
     def judge(self, x: np.ndarray, held: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -92,8 +96,8 @@ class Newton:
         inverse, _, step = self._linearised(x, held)
         noise = 16 * EPSILON * np.abs(np.nan_to_num(bounds) * self._weights(x, held))
         uncertainty = (np.abs(inverse) @ noise[:, :, None])[:, :, 0]
-        settled = (np.abs(step) <= 1e-5 * np.abs(x) + uncertainty * (x == 0)).all(axis=1)
-        root = vanishes(values, bounds, 1e-13).all(axis=1) & settled
+        settled = (np.abs(step) <= _SETTLED * np.abs(x) + uncertainty * (x == 0)).all(axis=1)
+        root = vanishes(values, bounds, _RESIDUAL).all(axis=1) & settled
         return root, uncertainty, step
 
     def singular(self, x: np.ndarray) -> np.ndarray:

@@ -17,6 +17,12 @@ _MOST_ROUNDS = 6
 _MOST_INVASIONS = 12
 _MOST_ON_A_FACE = 100
 _CONTINUUM = 6  # this many distinct singular roots on one face
+_ABSORBED = 1e-13  # of one term of a sum: a smaller one has lost nearly all its digits
+_UNDERFLOW = 1e-290  # a product this small is about to be rounded to zero
+_SHRINKING = 1e-3  # relative step of a coordinate that is still on its way to zero
+_SINGULAR_ZERO = 1e-6  # of its scale: rounding leaves a multiple root at zero this far off
+_MOST_DOUBT = 1e-4  # of a coordinate, so that an ill-conditioned root swallows no others
+_SAME_ROOT = 1e-9  # of a coordinate, beyond the uncertainty of both roots
 
 
 def _scales(problem: Problem) -> np.ndarray:
@@ -70,9 +76,9 @@ def _saturated(problem: Problem, x: np.ndarray) -> np.ndarray:
             *operands, result = np.abs(tabulate([*node.args, node], problem.at(x))).T
             small, large = np.min(operands, axis=0), np.max(operands, axis=0)
             if node.op in ("add", "sub"):
-                flat |= (small > 0) & (small < 1e-13 * large)
+                flat |= (small > 0) & (small < _ABSORBED * large)
             else:
-                flat |= (result == 1) if node.op == "tanh" else (result < 1e-290) & (small > 0)
+                flat |= (result == 1) if node.op == "tanh" else (result < _UNDERFLOW) & (small > 0)
     return flat
 
 
@@ -85,15 +91,15 @@ def _roots(newton: Newton, x: np.ndarray, held: np.ndarray) -> tuple[np.ndarray,
         x[problem.angles & (np.abs(x) > np.pi + 1e-5)] = np.nan
     root, uncertainty, step = newton.judge(x, held)
     # Newton's method nears a zero coordinate without reaching it.
-    lost = (np.abs(x) <= uncertainty) | (np.abs(step) > 1e-3 * np.abs(x))
-    lost |= (root & newton.singular(x))[:, None] & (np.abs(x) < 1e-6 * _scales(problem))
+    lost = (np.abs(x) <= uncertainty) | (np.abs(step) > _SHRINKING * np.abs(x))
+    lost |= (root & newton.singular(x))[:, None] & (np.abs(x) < _SINGULAR_ZERO * _scales(problem))
     snapped = np.where(lost, 0.0, x)
     exact = newton.judge(snapped, held)[0]
     x[exact] = snapped[exact]
     x, uncertainty = x[root | exact], uncertainty[root | exact]
     singular = newton.singular(x)
     keep = ~(singular & _saturated(problem, x))
-    uncertainty = np.minimum(np.nan_to_num(uncertainty), 1e-4 * np.abs(x))
+    uncertainty = np.minimum(np.nan_to_num(uncertainty), _MOST_DOUBT * np.abs(x))
     return x[keep], singular[keep], uncertainty[keep]
 
 
@@ -102,7 +108,7 @@ def _distinct(x: np.ndarray, uncertainty: np.ndarray) -> list[int]:
     while left.size and len(chosen) <= _MOST_ON_A_FACE:
         chosen.append(first := left[0])
         apart = np.abs(x[left] - x[first]) - uncertainty[left] - uncertainty[first]
-        left = left[(apart > 1e-9 * np.abs(x[first])).any(axis=1)]
+        left = left[(apart > _SAME_ROOT * np.abs(x[first])).any(axis=1)]
     return chosen
 
 

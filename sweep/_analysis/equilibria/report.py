@@ -9,7 +9,8 @@ import numpy as np
 
 from sweep._analysis.equilibria.spectrum import TYPES
 from sweep._analysis.equilibria.survey import Survey
-from sweep._core.text import printable
+from sweep._core.text import aligned, printable
+from sweep._results.dataset import provenance
 from sweep._study.methods import scheme_of
 from sweep_kernels.abi.codes import Stability
 
@@ -47,9 +48,7 @@ def _table(found: Survey) -> list[str]:
     if len(model.equations) > _MOST_COLUMNS:
         cells = ([f"{h} = {c}" for h, c in zip(head, row, strict=True) if c] for row in rows)
         return [_wrap(f"{n}: {'; '.join(c)}", "  ") for n, c in zip(labels, cells, strict=True)]
-    rows = [[label, *row] for label, row in zip(["", *labels], [head, *rows], strict=True)]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    return aligned([n, *row] for n, row in zip(["", *labels], [head, *rows], strict=True))
 
 
 def _wrap(sentence: str, indent: str = "") -> str:
@@ -116,8 +115,6 @@ def _flags(words: list[str], meanings: list[str]) -> tuple[Any, ...]:
 
 def as_dataset(found: Survey) -> "xr.Dataset":
     import xarray as xr
-
-    from sweep._results.dataset import provenance
 
     listed, states = found.equilibria, list(found.study.model.equations)
     modes = np.reshape([e.eigenvalues for e in listed], (-1, len(states)))

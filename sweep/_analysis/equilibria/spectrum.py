@@ -24,6 +24,7 @@ TYPES = (
     "non-hyperbolic",
     "not differentiable",
 )
+_ROUNDINGS = 64  # that an entry of the Jacobian, or an eigenvalue of it, may have gathered
 
 
 class Spectrum:
@@ -45,9 +46,9 @@ class Spectrum:
         entries[~self.defined] = 0.0
         modes = np.linalg.eigvals(entries).astype(complex)
         # Shaking each entry by its own rounding error shows how far each eigenvalue can move.
-        doubt = 64 * EPSILON * np.abs(modes)
+        doubt = _ROUNDINGS * EPSILON * np.abs(modes)
         bounds = np.nan_to_num(bounds, posinf=0.0)
-        for shake in np.random.default_rng(0).uniform(-64, 64, (3, size, size)):
+        for shake in np.random.default_rng(0).uniform(-_ROUNDINGS, _ROUNDINGS, (3, size, size)):
             shaken = np.linalg.eigvals(entries + EPSILON * shake * bounds)
             doubt = np.maximum(doubt, np.abs(modes[:, :, None] - shaken[:, None, :]).min(axis=2))
         real, imag = (np.where(np.abs(part) > doubt, part, 0) for part in (modes.real, modes.imag))

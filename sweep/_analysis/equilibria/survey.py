@@ -10,14 +10,17 @@ from sweep._analysis.equilibria.formulas import Formula, on_circle
 from sweep._analysis.equilibria.problem import Root, Search, linear_text
 from sweep._analysis.equilibria.roots import find
 from sweep._analysis.equilibria.spectrum import Spectrum
-from sweep._attractors.names import distinct
+from sweep._attractors.names import FORMULA_FIT, LONGEST_NAME, distinct
 from sweep._core.errors import InputError
 from sweep._results.loading import resolve
 from sweep._study.axes import Grid
 from sweep._study.methods import scheme_of
 from sweep._study.study import Study
 from sweep_kernels.symbolic.expr import number, substitute, symbol, uses_time
+from sweep_kernels.symbolic.rounding import ROUNDING
 from sweep_kernels.symbolic.system import System
+
+_SAME_TOTAL = 1e-9  # of its terms: a formula typed with rounded numbers still keeps a total
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -74,7 +77,7 @@ def _stem(system: System, state: np.ndarray) -> str:
     if not counts:
         return "equilibrium"
     who = "+".join(alive) or "extinct"
-    return who if len(who) <= 40 or len(alive) == 1 else f"{len(alive)}_of_{len(counts)}"
+    return who if len(who) <= LONGEST_NAME or len(alive) == 1 else f"{len(alive)}_of_{len(counts)}"
 
 
 def _name(
@@ -90,11 +93,12 @@ def _name(
             absent[label] = f"{label} {formula.fault(0)}."
             continue
         state, totals = formula.state[0], search.totals
-        if (abs(totals @ (state - start)) > 1e-9 * abs(totals) @ (abs(state) + abs(start))).any():
+        allowed = _SAME_TOTAL * abs(totals) @ (abs(state) + abs(start))
+        if (abs(totals @ (state - start)) > allowed).any():
             absent[label] = f"{label} has other conserved totals than the initial state."
             continue
         others = np.reshape([root.state for root in roots], (-1, len(state)))
-        room = 1e-6 * np.abs(state) + 1e-12 * formula.bounds[0] + 1e-300
+        room = FORMULA_FIT * np.abs(state) + ROUNDING * formula.bounds[0] + 1e-300
         with np.errstate(over="ignore"):
             misfits = (np.abs(on_circle(formula.system, others - state)) / room).max(axis=1)
         best = int(np.append(misfits, 1.0).argmin())

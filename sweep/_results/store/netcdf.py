@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from sweep._results.layout import BLOCK_POINTS, Arrays, Layout
+from sweep._results.layout import BLOCK_POINTS, Arrays, Layout, block_keys
 from sweep._results.store.reading import UNDECODED, check_unchanged, identity, unreadable
 
 # HDF5's locks fail on some network disks, and a result is never changed in place.
@@ -35,12 +35,11 @@ def write(layout: Layout, chunks: Iterable[Arrays], path: Path) -> None:
             file.createDimension(name, length)
         for name, (dims, values, attrs) in layout.coords.items():
             _write_coordinate(file, name, dims, values).setncatts(attrs)
-        others = [name for name, (dims, _, _) in layout.coords.items() if dims != (name,)]
         for name, variable in layout.variables.items():
             # A fill value on a flag would make xarray read it as floats.
             fill = np.nan if variable.dtype == "float64" else False
             stored = file.createVariable(name, variable.dtype, layout.dims(name), fill_value=fill)
-            stored.setncatts(variable.attrs | ({"coordinates": " ".join(others)} if others else {}))
+            stored.setncatts(layout.stored_attrs(name))
         file.set_auto_maskandscale(False)
         for key, arrays in layout.blocks(chunks):
             for name, array in arrays.items():
@@ -51,8 +50,7 @@ def _write_coordinate(file: Any, name: str, dims: tuple[str, ...], values: Any) 
     first = np.asarray(values[:1])
     dtype = object if first.dtype.kind in "OUT" else first.dtype
     stored = file.createVariable(name, str if dtype is object else dtype, dims)
-    for start in range(0, len(values), BLOCK_POINTS):
-        part = slice(start, min(start + BLOCK_POINTS, len(values)))
+    for (part,) in block_keys((len(values),), (BLOCK_POINTS,)):
         stored[part] = np.asarray(values[part], dtype=dtype)
     return stored
 

@@ -13,7 +13,7 @@ import zarr
 from zarr.codecs import ZstdCodec
 from zarr.storage import LocalStore
 
-from sweep._results.layout import BLOCK_POINTS, Arrays, Layout
+from sweep._results.layout import BLOCK_POINTS, Arrays, Layout, block_keys
 from sweep._results.store.reading import UNDECODED, check_unchanged, identity, unreadable
 from sweep._results.variables import VARIABLES
 
@@ -33,10 +33,8 @@ def write(layout: Layout, chunks: Iterable[Arrays], path: Path) -> None:
         stored = _create(
             group, name, dims, (len(values),), block, str if text else first.dtype, attrs
         )
-        for start in range(0, len(values), BLOCK_POINTS):
-            part = slice(start, min(start + BLOCK_POINTS, len(values)))
+        for (part,) in block_keys((len(values),), (BLOCK_POINTS,)):
             stored[part] = np.asarray(values[part], dtype=object if text else None)
-    others = [name for name, (dims, _, _) in layout.coords.items() if dims != (name,)]
     variables = {
         name: _create(
             group,
@@ -45,7 +43,7 @@ def write(layout: Layout, chunks: Iterable[Arrays], path: Path) -> None:
             layout.shape(name),
             layout.block + layout.point_shape(name),
             variable.dtype,
-            variable.attrs | ({"coordinates": " ".join(others)} if others else {}),
+            layout.stored_attrs(name),
         )
         for name, variable in layout.variables.items()
     }

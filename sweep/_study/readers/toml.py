@@ -1,21 +1,17 @@
 """Study files: TOML as people really type it, and a study written back as one."""
 
-from __future__ import annotations
-
 import json
 import os
 import re
 import tomllib
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from sweep._core import limits
 from sweep._core.errors import InputError
 from sweep._core.text import printable, read_text, unfenced
 from sweep._model.tokens import MINUS_SIGNS, is_name
 from sweep._study.readers.toml_faults import explained
-
-if TYPE_CHECKING:
-    from sweep._study.study import Study
+from sweep._study.study import Study, to_dict
 
 _BARE = re.compile(r"[A-Za-z0-9_-]+")
 # Strings and comments come first, so that nothing inside them is touched. An unclosed string
@@ -79,7 +75,6 @@ def _repaired(match: re.Match[str]) -> str:
 
 def to_toml(study: Study) -> str:
     """The text of a study file that gives the same results."""
-    from sweep._study.study import to_dict
 
     data = to_dict(study)
     tables = {name: value for name, value in data.items() if _is_table(value)}
