@@ -1,0 +1,155 @@
+"""How fast this checkout is beside a commit."""
+
+import os
+import sys
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import harness
+import numpy as np
+import xarray as xr
+from harness import Row, Suite
+from release_copies import Copy, Job, span
+
+Measure = Callable[[], tuple[float, int]]  # gives seconds, and the number of undecided points
+
+ENRICHMENT = {  # Rosenzweig-MacArthur
+    "equations": {"x": "x*(1 - x/K) - x*y/(1 + x)", "y": "0.5*x*y/(1 + x) - m*y"},
+    "parameters": {"K": 3, "m": 0.2},
+    "initial": {"x": 1, "y": 1},
+}
+SEASONAL_SIR = {  # in years
+    "equations": {
+        "S": "mu - beta*(1 + eps*cos(2*pi*t))*S*I - mu*S",
+        "I": "beta*(1 + eps*cos(2*pi*t))*S*I - (gamma + mu)*I",
+    },
+    "parameters": {"mu": 0.02, "gamma": 50, "beta": 500, "eps": 0.1},
+    "initial": {"S": 0.1, "I": 0.001},
+}
+OREGONATOR = {
+    "equations": {
+        "x": "(q*y - x*y + x*(1 - x))/eps",
+        "y": "(-q*y - x*y + f*z)/delta",
+        "z": "x - z",
+    },
+    "parameters": {"q": 2e-4, "eps": 0.01, "delta": 2.5e-5, "f": 1},
+    "initial": {"x": 0.1, "y": 0.1, "z": 0.1},
+}
+
+
+@dataclass(frozen=True)
+class Map:
+    study: str | dict[str, Any]
+    ranges: dict[str, tuple[float, float]]
+    side: int
+
+    def job(self, quick: bool) -> Job:
+        side = self.side // 8 if quick else self.side
+        over = {name: span(*ends, side) for name, ends in self.ranges.items()}
+        return {"study": self.study, "over": over}
+
+
+MAPS = {
+    "main": Map("cannibalism", {"e": (1, 4), "a": (0.4, 0.9)}, 1000),
+    "omnivory": Map("omnivory", {"beta": (0.2, 5), "delta": (0.05, 2)}, 200),
+    "enrichment": Map(ENRICHMENT, {"K": (1, 10), "m": (0.1, 0.35)}, 200),
+    "forced": Map(SEASONAL_SIR, {"beta": (200, 500), "eps": (0.01, 0.1)}, 64),
+    "stiff": Map(OREGONATOR, {"f": (0.4, 2.6), "eps": (0.005, 0.05)}, 60),
+    "scavenger": Map("scavenger", {"e": (1, 13), "beta": (0.5, 25)}, 40),
+}
+LARGE_OMNIVORY = Map("omnivory", MAPS["omnivory"].ranges, 400)
+NAMES = (*MAPS, "first-run", "warm-run", "cores")
+
+
+@dataclass(frozen=True)
+class Race:
+    new: Copy
+    old: Copy
+    rounds: int
+    quick: bool
+    busy: bool
+
+    def row(self, name: str) -> Row:
+        if name in MAPS:
+            return self._maps(name)
+        return self._cores() if name == "cores" else self._commands(name)
+
+    def _maps(self, name: str) -> Row:
+        harness.use_cores(1)
+        job = MAPS[name].job(self.quick)
+        with self.new.worker() as new, self.old.worker() as old:
+            sides = [partial(ask, "measure", job, self.busy) for ask in (new, old)]
+            return self._alternate(f"{name}, {_size(job)}", self.old.name, sides)
+
+    def _cores(self) -> Row:
+        harness.use_cores(2)
+        job = LARGE_OMNIVORY.job(self.quick)
+        with self.new.worker() as ask:
+            sides = [partial(ask, "measure", job | {"workers": n}, False) for n in (2, 1)]
+            return self._alternate(f"two cores, omnivory, {_size(job)}", "one core", sides)
+
+    def _commands(self, name: str) -> Row:
+        """The README's command with its figure, from start to exit."""
+        harness.use_cores(1 if self.busy else 2)
+        job = MAPS["main"].job(self.quick)
+        axes = [f"{axis}={a['start']}:{a['stop']}:{a['num']}" for axis, a in job["over"].items()]
+        command = sys.executable, "-m", "sweep", "run", job["study"], *axes, "-o", "map.nc"
+
+        def measure(copy: Copy, empty: bool) -> tuple[float, int]:
+            with ExitStack() as stack:
+                variables = copy.environment
+                if empty:
+                    variables["SWEEP_CACHE_DIR"] = stack.enter_context(
+                        tempfile.TemporaryDirectory()
+                    )
+                clock = _time_of_children if self.busy else harness.clock
+                began = clock()
+                harness.command(Suite(self.quick, copy.scratch), *command, **variables)
+                seconds = clock() - began
+            with xr.open_dataset(copy.scratch / "map.nc") as result:
+                undecided = np.sum(harness.words(result["outcome"]) == "undecided")
+            (copy.scratch / "map.nc").unlink()
+            return seconds, int(undecided)
+
+        for copy in (self.new, self.old):
+            with copy.worker():  # checks what the command's environment imports
+                pass
+        sides = [partial(measure, copy, name == "first-run") for copy in (self.new, self.old)]
+        return self._alternate(f"{name}, {_size(job)}", self.old.name, sides)
+
+    def _alternate(self, work: str, against: str, sides: Sequence[Measure]) -> Row:
+        """Time two sides in turn, forwards then backwards, after a round that is not counted.
+
+        That round has the full size, since a rare point may need code of its own.
+        """
+        undecided = [measure()[1] for measure in sides]
+        seconds: list[list[float]] = [[], []]
+        for side in _turns(self.rounds):
+            seconds[side].append(sides[side]()[0])
+        return Row(
+            table="release",
+            work=work,
+            unit="s",
+            ours=seconds[0],
+            against=against,
+            theirs=seconds[1],
+            note=f"{undecided[0]} / {undecided[1]}",
+        )
+
+
+def _turns(rounds: int) -> Iterator[int]:
+    for number in range(rounds):
+        yield from (1, 0) if number % 2 else (0, 1)
+
+
+def _size(job: Job) -> str:
+    return " × ".join(str(axis["num"]) for axis in job["over"].values())
+
+
+def _time_of_children() -> float:
+    times = os.times()
+    return times.children_user + times.children_system
