@@ -28,39 +28,31 @@ MODEL_KEYS = (
 NO_ATTRACTOR = ("undecided", "undefined", "diverged", "pending")
 
 
-def checked(
-    equations: Any,
-    parameters: Any,
-    initial: Any,
-    definitions: Any = None,
-    equilibria: Any = None,
-    discrete: Any = False,
-    angles: Any = (),
-    populations: Any = None,
-    forcing_period: Any = None,
-) -> dict[str, Any]:
-    rates = _formulas(equations, "equations")
-    named = _formulas(definitions, "definitions")
-    values = checks.table(parameters, "parameters")
+def checked(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Each of `MODEL_KEYS` in its plain form. Those not given have their defaults."""
+    rates = _formulas(given["equations"], "equations")
+    named = _formulas(given.get("definitions"), "definitions")
+    values = checks.table(given.get("parameters"), "parameters")
+    angles, populations, period = map(given.get, ("angles", "populations", "forcing_period"))
     states = Declared(rates)
     names = _declare({"equations": rates, "parameters": values, "definitions": named})
     data: dict[str, Any] = {
-        "discrete": checks.flag(discrete, "discrete"),
+        "discrete": checks.flag(given.get("discrete", False), "discrete"),
         "angles": _states(() if angles is None else angles, "angles", states),
         "populations": None,
         "forcing_period": None,
         "equations": rates,
         "definitions": named,
         "parameters": {n: checks.real(v, key("parameters", n), names) for n, v in values.items()},
-        "initial": _per_state(initial, "initial", states),
-        "equilibria": _labelled(equilibria, states),
+        "initial": _per_state(given.get("initial"), "initial", states),
+        "equilibria": _labelled(given.get("equilibria"), states),
     }
     if populations is not None:
         data["populations"] = _states(populations, "populations", states)
         if both := set(data["angles"]) & set(data["populations"]):
             raise InputError(f"populations: {min(both)} is an angle too. Remove it from one.")
-    if forcing_period is not None:
-        data["forcing_period"] = _formula(forcing_period, "forcing_period")
+    if period is not None:
+        data["forcing_period"] = _formula(period, "forcing_period")
     return data
 
 

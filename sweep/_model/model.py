@@ -5,12 +5,22 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from copy import copy, deepcopy
 from dataclasses import replace
+from functools import cached_property
 from types import MappingProxyType
 from typing import Any
 
 from sweep._model.keywords import checked
 from sweep._model.parsed import Formula, Parsed, parse_model
 from sweep_kernels.symbolic.expr import number
+
+
+def _keyword(name: str, view: Callable[[Any], Any] = lambda value: value) -> Any:
+    """A read-only attribute that shows a keyword through `view`, so that it cannot be changed."""
+    return property(lambda model: None if (value := model._data[name]) is None else view(value))
+
+
+def _tables(tables: Mapping[str, Any]) -> Mapping[str, Any]:
+    return MappingProxyType({name: MappingProxyType(table) for name, table in tables.items()})
 
 
 class Model:
@@ -30,6 +40,16 @@ class Model:
     A model cannot be changed. Give other values to `run` or `trajectory` instead.
     """
 
+    equations: Mapping[str, Formula] = _keyword("equations", MappingProxyType)
+    parameters: Mapping[str, float] = _keyword("parameters", MappingProxyType)
+    initial: Mapping[str, Formula] = _keyword("initial", MappingProxyType)
+    definitions: Mapping[str, Formula] = _keyword("definitions", MappingProxyType)
+    equilibria: Mapping[str, Mapping[str, Formula]] = _keyword("equilibria", _tables)
+    discrete: bool = _keyword("discrete")
+    angles: tuple[str, ...] = _keyword("angles", tuple)
+    populations: tuple[str, ...] | None = _keyword("populations", tuple)
+    forcing_period: Formula | None = _keyword("forcing_period")
+
     def __init__(
         self,
         equations: Mapping[str, Formula],
@@ -43,18 +63,8 @@ class Model:
         populations: Sequence[str] | None = None,
         forcing_period: Formula | None = None,
     ) -> None:
-        self._data = checked(
-            equations,
-            parameters,
-            initial,
-            definitions,
-            equilibria,
-            discrete,
-            angles,
-            populations,
-            forcing_period,
-        )
-        self._cache: Parsed | None = parse_model(self._data)
+        self._data = checked(locals())  # the keywords above, by name
+        self._parsed = parse_model(self._data)
 
     @classmethod
     def from_function(
@@ -73,49 +83,10 @@ class Model:
 
         return Model(**trace(function, initial, parameters, keys))
 
-    @property
-    def equations(self) -> Mapping[str, Formula]:
-        return MappingProxyType(self._data["equations"])
-
-    @property
-    def parameters(self) -> Mapping[str, float]:
-        return MappingProxyType(self._data["parameters"])
-
-    @property
-    def initial(self) -> Mapping[str, Formula]:
-        return MappingProxyType(self._data["initial"])
-
-    @property
-    def definitions(self) -> Mapping[str, Formula]:
-        return MappingProxyType(self._data["definitions"])
-
-    @property
-    def equilibria(self) -> Mapping[str, Mapping[str, Formula]]:
-        return MappingProxyType(
-            {k: MappingProxyType(v) for k, v in self._data["equilibria"].items()}
-        )
-
-    @property
-    def discrete(self) -> bool:
-        return self._data["discrete"]
-
-    @property
-    def angles(self) -> tuple[str, ...]:
-        return tuple(self._data["angles"])
-
-    @property
-    def populations(self) -> tuple[str, ...] | None:
-        return None if self._data["populations"] is None else tuple(self._data["populations"])
-
-    @property
-    def forcing_period(self) -> Formula | None:
-        return self._data["forcing_period"]
-
-    @property
+    @cached_property
     def _parsed(self) -> Parsed:
-        if self._cache is None:
-            self._cache = parse_model(self._data)
-        return self._cache
+        """A model that was pickled is parsed again when first used."""
+        return parse_model(self._data)
 
     def _to_dict(self) -> dict[str, Any]:
         """The keywords that differ from their defaults. No populations is not the default."""
@@ -129,12 +100,12 @@ class Model:
         model = copy(self)
         model._data = self._data | {"parameters": parameters, "initial": {**self.initial, **starts}}
         initial = self._parsed.initial | {name: number(value) for name, value in starts.items()}
-        model._cache = replace(self._parsed, values=dict(parameters), initial=initial)
+        model._parsed = replace(self._parsed, values=dict(parameters), initial=initial)
         return model
 
     def __getstate__(self) -> dict[str, Any]:
         # Each expression would be pickled with its own copy of the definitions that it shares.
-        return {"_data": self._data, "_cache": None}
+        return {"_data": self._data}
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Model):

@@ -26,7 +26,6 @@ class Parsed:
     initial: dict[str, Expr]  # in the parameters, like the next two
     equilibria: dict[str, dict[str, Expr]]
     forcing_period: Expr | None
-    definitions: dict[str, Expr]
     names: dict[str, Expr]  # every declared name, for `parse`
 
 
@@ -97,7 +96,6 @@ def parse_model(data: Mapping[str, Any]) -> Parsed:
         initial=initial,
         equilibria=equilibria,
         forcing_period=period,
-        definitions={name: names[name] for name in texts},
         names=names,
     )
 

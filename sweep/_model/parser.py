@@ -5,7 +5,8 @@ Both directions keep their own stacks, since imported models hold very deep expr
 
 import math
 import re
-from collections.abc import Collection, Mapping
+from collections import Counter
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -13,7 +14,7 @@ from sweep._core import limits
 from sweep._core.errors import InputError
 from sweep._core.text import nearest, plain, printable, quoted, same_name
 from sweep._model.tokens import Token, fault, tokenize
-from sweep_kernels.symbolic.expr import TIME, Expr, apply, number, symbol
+from sweep_kernels.symbolic.expr import TIME, Expr, apply, number, symbol, walk
 
 #: Each function with its number of arguments. min and max also take more.
 FUNCTIONS = {
@@ -357,6 +358,25 @@ def _layout(node: Expr, declared: Collection[str]) -> tuple[int, list[str | tupl
         return strength, [(args[0], left), spaced, (args[1], strength + 1)]
     inside: list[str | tuple[Expr, int]] = [p for arg in args for p in (", ", (arg, _CHOICE))]
     return _ATOM, [op + "(", *inside[1:], ",)" if op in declared and len(args) == 1 else ")"]
+
+
+def large_parts(
+    roots: Sequence[Expr], combine: Callable[[list[int]], int], if_shared: int, always: int
+) -> list[Expr]:
+    """What to name so that the text stays short: written out, a graph can grow exponentially.
+
+    With `sum` to combine the operands, a part's size is its operations; with `max`, its depth.
+    """
+    nodes = walk(roots)
+    uses = Counter([*roots, *(arg for node in nodes for arg in node.args)])
+    sizes: dict[Expr, int] = {}
+    parts = []
+    for node in nodes:
+        sizes[node] = 1 + combine([sizes[arg] for arg in node.args]) if node.args else 0
+        if sizes[node] >= (if_shared if uses[node] > 1 else always):
+            parts.append(node)
+            sizes[node] = 0
+    return parts
 
 
 def to_text(

@@ -39,12 +39,6 @@ def _magnitudes(key: str, typical: float) -> np.ndarray:
         return typical * 10 ** (decades * (2 * _uniform(key) - 1))
 
 
-def _rates(roots: Sequence[Expr], values: Values, t: np.ndarray) -> list[Rate]:
-    """Each root at every probe, and how large its rounding error may be."""
-    results = bounded(roots, values, term_sizes, t)
-    return [(v, np.where(np.isfinite(size), ROUNDING * size, 0)) for v, size in results]
-
-
 def _differ(rate: Rate, other: np.ndarray) -> bool:
     value, noise = rate
     return bool(np.any((abs(value - other) > noise) | (np.isnan(value) != np.isnan(other))))
@@ -86,8 +80,12 @@ class _Prober:
         return [state for state, used in self.uses.items() if used & wanted]
 
     def at(self, states: Sequence[str], values: Values) -> dict[str, Rate]:
-        rates = _rates([self.rates[state] for state in states], values, self.t)
-        return dict(zip(states, rates, strict=True))
+        """The rates of some states at every probe, and how large their rounding errors may be."""
+        results = bounded([self.rates[state] for state in states], values, term_sizes, self.t)
+        return {
+            state: (rate, np.where(np.isfinite(size), ROUNDING * size, 0))
+            for state, (rate, size) in zip(states, results, strict=True)
+        }
 
     def each_changed(
         self, states: Sequence[str], factor: float, offset: float = 0.0
@@ -114,14 +112,12 @@ class _Prober:
             # A rate that is finite at no state, as x*(1 - x/K) at K = 0, says nothing of its sign.
             gaps = np.isnan(rate) & np.isfinite(usual[state][0])
             at_zero[state] = np.where(gaps, near, rate), np.where(gaps, _VANISHING, noise)
+        rates = list(at_zero.items())
         if self.discrete:
             # A map can jump over zero, as 1 - a*x^2 does. Only where zero is absorbing, as in
             # the logistic map, is such a jump the model's fault and not its meaning.
             leaving = [state for state, (rate, noise) in at_zero.items() if (rate > noise).any()]
-            anywhere = self.at(leaving, self.values)
-        else:
-            anywhere = {}
-        rates = (*at_zero.items(), *anywhere.items())
+            rates += self.at(leaving, self.values).items()
         return list({state: None for state, (rate, noise) in rates if np.any(rate < -noise)})
 
     def mirrored(self, states: Sequence[str]) -> list[str]:

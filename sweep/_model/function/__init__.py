@@ -6,7 +6,6 @@ branches. The result is then compared with the function itself on real numbers.
 
 import inspect
 import traceback
-from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from itertools import count
 from typing import Any
@@ -21,10 +20,11 @@ from sweep._model.function.rebinding import rebound
 from sweep._model.function.symbolic import Traced, Untraceable, decide, expression, wrap
 from sweep._model.keywords import MODEL_KEYS, checked
 from sweep._model.parsed import Parsed, parse_model
-from sweep._model.parser import to_text
-from sweep_kernels.symbolic.expr import TIME, Expr, apply, evaluate, symbol, walk
+from sweep._model.parser import large_parts, to_text
+from sweep_kernels.symbolic.expr import TIME, Expr, apply, evaluate, symbol
 
-_DEEPEST = 100  # operations inside each other before a part gets a name
+# A part gets a name once it has this many operations inside each other.
+_DEEP_IF_SHARED, _DEEP = 2, 101
 _TRIALS = 8
 
 Call = Callable[[Any, Any, Mapping[str, Any]], Any]
@@ -41,7 +41,8 @@ def trace(function: Any, initial: Any, parameters: Any, keys: Mapping[str, Any])
         raise InputError('initial: name each entry of y, in order, as in {"x": 1, "v": 0}.')
     layout, values = _flattened(checks.table(parameters, "parameters"))
     # A model with no dynamics checks the names and values before the function is called.
-    blank = checked(dict.fromkeys(starts, 0), values, starts, keys.get("definitions"))
+    given = {"equations": dict.fromkeys(starts, 0), "parameters": values, "initial": starts}
+    blank = checked(given | {"definitions": keys.get("definitions")})
     parse_model(blank)
     by_name = _binds_by_name(function, list(layout), where)
 
@@ -61,8 +62,8 @@ def trace(function: Any, initial: Any, parameters: Any, keys: Mapping[str, Any])
         raise _refusal(error, where) from error
     declared = {*starts, *values, *blank["definitions"]}
     equations, definitions = _written(rates, declared)
-    keys = {**keys, "definitions": {**blank["definitions"], **definitions}}
-    model = checked(dict(zip(starts, equations, strict=True)), values, starts, **keys)
+    given["equations"] = dict(zip(starts, equations, strict=True))
+    model = checked({**keys, **given, "definitions": blank["definitions"] | definitions})
     _compare(caller(function), parse_model(model), model["discrete"], where)
     return model
 
@@ -179,15 +180,8 @@ def _refusal(error: BaseException, where: str) -> InputError:
 
 def _written(rates: Sequence[Expr], declared: set[str]) -> tuple[list[str], dict[str, str]]:
     """The text of the rates, and definitions for the parts that they share."""
-    nodes = walk(rates)
-    uses = Counter([*rates, *(arg for node in nodes for arg in node.args)])
     free = (name for n in count(1) if (name := f"part{n}") not in declared)
-    names: dict[Expr, str] = {}
-    depths: dict[Expr, int] = {}
-    for node in nodes:
-        depths[node] = max((depths[arg] + 1 for arg in node.args), default=0)
-        if depths[node] > (1 if uses[node] > 1 else _DEEPEST):
-            names[node], depths[node] = next(free), 0
+    names = {node: next(free) for node in large_parts(rates, max, _DEEP_IF_SHARED, _DEEP)}
     definitions = {name: to_text(node, names, declared) for node, name in names.items()}
     return [names.get(rate) or to_text(rate, names, declared) for rate in rates], definitions
 

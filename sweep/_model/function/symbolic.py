@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from sweep._model.parser import FUNCTIONS
 from sweep_kernels.symbolic.expr import Expr, apply, number
 
 
@@ -33,10 +34,6 @@ def expression(value: Any) -> Expr:
     raise Untraceable(f"a {type(value).__name__} stands where a real number must. Give a float.")
 
 
-def _op(name: str) -> Callable[..., Expr]:
-    return partial(apply, name)
-
-
 def _expm1(x: Expr) -> Expr:
     # exp(x) - 1 would lose the digits that the function exists to keep.
     return apply("tanh", x / 2) * (apply("exp", x) + 1)
@@ -52,20 +49,8 @@ def _heaviside(x: Expr, at_zero: Expr) -> Expr:
     return step if at_zero is number(1) else apply("if", apply("eq", x, 0), at_zero, step)
 
 
-_SAME = (
-    "exp",
-    "log",
-    "log10",
-    "sqrt",
-    "sin",
-    "cos",
-    "tan",
-    "sinh",
-    "cosh",
-    "tanh",
-    "sign",
-    "floor",
-)
+# The functions of a model that numpy calls by the same name.
+_SAME = FUNCTIONS.keys() & {f.__name__ for f in vars(np).values() if isinstance(f, np.ufunc)}
 _RENAMED = {
     **{"add": "add", "subtract": "sub", "multiply": "mul", "divide": "div", "negative": "neg"},
     **{"power": "pow", "float_power": "pow", "remainder": "mod", "absolute": "abs", "fabs": "abs"},
@@ -77,8 +62,8 @@ _RENAMED = {
 }
 #: The meaning of each of numpy's elementwise functions, by its name.
 UFUNCS: dict[str, Callable[..., Expr]] = {
-    **{name: _op(name) for name in _SAME},
-    **{name: _op(op) for name, op in _RENAMED.items()},
+    **{name: partial(apply, name) for name in _SAME},
+    **{name: partial(apply, op) for name, op in _RENAMED.items()},
     "positive": lambda x: x,
     "conjugate": lambda x: x,
     "square": lambda x: x * x,
@@ -158,7 +143,7 @@ def _ufunc(_: Any, ufunc: np.ufunc, method: str, *inputs: Any, **keys: Any) -> A
 
 def _function(_: Any, function: Any, types: Any, args: Any, keys: Any) -> Any:
     if function is np.where and len(args) == 3:
-        return wrap(_elementwise(_op("if"), 3)(*_bare(args)))
+        return wrap(_elementwise(partial(apply, "if"), 3)(*_bare(args)))
     if not is_traced([*args, *keys.values()]):
         return wrap(function(*_bare(args, float), **{k: _bare(v, float) for k, v in keys.items()}))
     if function is np.select:

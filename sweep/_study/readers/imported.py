@@ -1,13 +1,11 @@
 """A model read from another format, and its text as a study."""
 
 import math
-from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
-from sweep._core.order import in_order
-from sweep._model.parser import to_text
-from sweep_kernels.symbolic.expr import Expr, names_in, walk
+from sweep._model.parser import large_parts, to_text
+from sweep_kernels.symbolic.expr import Expr
 
 # A part gets a name once it has this many operations and is used twice, or in any case.
 _LARGE_IF_SHARED, _LARGE = 25, 400
@@ -36,16 +34,11 @@ class Imported:
     def names(self) -> set[str]:
         return {*self.equations, *self.definitions, *self.parameters}
 
-    def check_circles(self) -> None:
-        in_order({name: names_in([value]) for name, value in self.definitions.items()})
-
     def as_study(self) -> dict[str, Any]:
         declared = self.names()
         roots = [*self.equations.values(), *self.definitions.values(), *self.initial.values()]
-        parts = {
-            node: free_name(f"_{count}", declared)
-            for count, node in enumerate(_large_parts(roots), start=1)
-        }
+        large = large_parts(roots, sum, _LARGE_IF_SHARED, _LARGE)
+        parts = {node: free_name(f"_{count}", declared) for count, node in enumerate(large, 1)}
 
         def text(value: Expr) -> str:
             return parts.get(value) or to_text(value, parts, declared)
@@ -66,17 +59,3 @@ class Imported:
 
 def is_finite(value: Expr) -> bool:
     return value.op == "number" and math.isfinite(value.value)
-
-
-def _large_parts(roots: list[Expr]) -> list[Expr]:
-    """What to name so that the text stays short: written out, a graph can grow exponentially."""
-    nodes = walk(roots)
-    uses = Counter([*roots, *(arg for node in nodes for arg in node.args)])
-    sizes: dict[Expr, int] = {}
-    parts = []
-    for node in nodes:
-        sizes[node] = bool(node.args) + sum(sizes[arg] for arg in node.args)
-        if sizes[node] >= (_LARGE_IF_SHARED if uses[node] > 1 else _LARGE):
-            parts.append(node)
-            sizes[node] = 0
-    return parts

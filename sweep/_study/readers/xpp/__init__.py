@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from sweep._core.errors import InputError
-from sweep._core.order import Circular
+from sweep._core.order import Circular, in_order
 from sweep._core.text import printable, read_text
 from sweep._model.tokens import is_name
 from sweep._study.readers.imported import Imported, free_name
@@ -35,7 +35,7 @@ def translate(text: str, file: str) -> dict[str, Any]:
         initial=_initial(program, formulas),
     )
     try:
-        model.check_circles()
+        in_order({name: names_in([value]) for name, value in model.definitions.items()})
     except Circular as circle:
         program.names[key(circle.names[0])].line.refuse(f"{circle} Break the circle.")
     _check_order(program, model)
