@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Iterable
-from typing import NamedTuple
 
 from sweep._core.errors import InputError
 from sweep._core.text import quoted
@@ -28,18 +27,14 @@ _DIGITS = {
 }
 _LONGEST = 400
 
-
-class Readings(NamedTuple):
-    """A cell's value under each decimal mark, or None where it is no number."""
-
-    point: float | None
-    comma: float | None
+#: A cell's value with the point and with the comma as decimal mark, or None where it is no number.
+Readings = tuple[float | None, float | None]
 
 
 def readings(cell: str) -> Readings:
     cell = cell.strip().translate(_ASCII)
     if len(cell) > _LONGEST or not (numeral := _NUMERAL.fullmatch(cell)):
-        return Readings(None, None)
+        return None, None
     power = numeral["exponent"] or numeral["power"] or numeral["raised"]
     exponent = int((power or "0").translate(RAISED)) - 2 * bool(numeral["percent"])
 
@@ -50,7 +45,7 @@ def readings(cell: str) -> Readings:
         whole = re.sub("[^0-9]", "", digits["whole"])
         return float(f"{numeral['sign']}{whole}.{digits['fraction'] or ''}e{exponent}")
 
-    return Readings(value("."), value(","))
+    return value("."), value(",")
 
 
 def is_numeral(cell: str) -> bool:

@@ -74,8 +74,10 @@ def _repaired(match: re.Match[str]) -> str:
 
 
 def to_toml(study: Study) -> str:
-    """The text of a study file that gives the same results."""
+    """The text of a study file that gives the same results.
 
+    tomli-w would put the lists of [sweep] before its ranges, and so reorder the axes.
+    """
     data = to_dict(study)
     tables = {name: value for name, value in data.items() if _is_table(value)}
     lines = _entries({name: value for name, value in data.items() if name not in tables})

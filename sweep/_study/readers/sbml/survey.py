@@ -62,11 +62,7 @@ class _Element:
     levels: int = 0  # of its deepest child
 
 
-def survey(text: str, source: Source) -> None:
-    _Survey(source).check(text)
-
-
-class _Survey:
+class Survey:
     def __init__(self, source: Source) -> None:
         self.source = source
         self.parser = expat.ParserCreate(namespace_separator=" ")

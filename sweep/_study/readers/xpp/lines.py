@@ -8,12 +8,12 @@ from typing import NoReturn
 
 from sweep._core.errors import InputError
 from sweep._core.text import printable
+from sweep._model.tokens import RAISED
 
 MAX_LINES = 20_000  # with arrays expanded
 MAX_CHARACTERS = 1_000_000  # likewise
 
 _TYPESET = str.maketrans("−–×·⋅∗÷′’\xa0\u2009\u202f", "--****/''   ")
-_RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
 _RANGE = re.compile(r"\[ *(-?[0-9]{1,9}) *\.\. *(-?[0-9]{1,9}) *\]")
 _INDEX = re.compile(r"\[(?:j *(?:([-+*]) *([0-9]{1,9}) *)?| *(-?[0-9]{1,9}) *)\]")
 _INTEGRAL = re.compile(r"\bint *(\{|\[[^\]]{0,40}\] *\{)", re.IGNORECASE)
@@ -59,7 +59,7 @@ def _is_remark(text: str) -> bool:
 
 def _statements(text: str, file: str) -> Iterator[Line]:
     text = re.sub(
-        "⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda m: f"^({m[0].translate(_RAISED)})", text.translate(_TYPESET)
+        "⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda m: f"^({m[0].translate(RAISED)})", text.translate(_TYPESET)
     )
     rows = enumerate(text.split("\n"), start=1)
     for number, row in rows:

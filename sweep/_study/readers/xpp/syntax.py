@@ -5,6 +5,7 @@ It differs from Python's: powers group to the left, comparisons bind as tightly 
 """
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NoReturn
 
@@ -97,31 +98,26 @@ class _Parser:
             )
         if self.next == "+":
             self.take()
-        terms, operations = [self.product(first=True)], []
-        while self.next in _SUMS:
-            operations.append(_SUMS[self.take()])
-            terms.append(self.product(first=False))
+        terms = self.chain(self.product(first=True), _SUMS, self.product)
         self.depth -= 1
-        return _chain(terms, operations)
+        return terms
 
-    def product(self, first: bool) -> Node:
+    def product(self, first: bool = False) -> Node:
         if key(self.next) == "not" or (first and self.next == "-"):
             operation = "neg" if self.take() == "-" else "not"
-            factors = [Node("unary", operation, (self.power(),))]
-        else:
-            factors = [self.power()]
-        operations = []
-        while self.next in _PRODUCTS:
-            operations.append(_PRODUCTS[self.take()])
-            factors.append(self.power())
-        return _chain(factors, operations)
+            return self.chain(Node("unary", operation, (self.power(),)), _PRODUCTS, self.power)
+        return self.chain(self.power(), _PRODUCTS, self.power)
 
     def power(self) -> Node:
-        operands, operations = [self.value()], []
-        while self.next in _POWERS:
-            operations.append(_POWERS[self.take()])
-            operands.append(self.value())
-        return _chain(operands, operations)
+        return self.chain(self.value(), _POWERS, self.value)
+
+    def chain(self, first: Node, signs: dict[str, str], operand: Callable[[], Node]) -> Node:
+        """`first`, and a further operand for as long as one of `signs` follows."""
+        operands, operations = [first], []
+        while self.next in signs:
+            operations.append(signs[self.take()])
+            operands.append(operand())
+        return Node("chain", "", tuple(operands), tuple(operations)) if operations else first
 
     def value(self) -> Node:
         token = self.next
@@ -163,7 +159,3 @@ class _Parser:
         if count not in (None, len(args)):
             self.line.refuse(f"{owner} must hold {count} value(s), not {len(args)}.")
         return tuple(args)
-
-
-def _chain(operands: list[Node], operations: list[str]) -> Node:
-    return Node("chain", "", tuple(operands), tuple(operations)) if operations else operands[0]
