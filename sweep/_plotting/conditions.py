@@ -19,6 +19,7 @@ from sweep._model.parser import parse
 from sweep._plotting import style
 from sweep._plotting.axes import Axis
 from sweep._results.dataset import study_of
+from sweep._study.axes import completed
 from sweep._study.study import Study
 from sweep_kernels.symbolic.expr import Expr, evaluate, symbol, uses_time
 
@@ -37,13 +38,9 @@ class Border:
     erratum: bool = False
 
     def at(self, varied: Mapping[str, Any]) -> np.ndarray:
-        parsed, solver = self.study.model._parsed, self.study.solver
-        values = {"dt": solver.get("dt", np.nan)} | parsed.values | dict(varied)
-        starts = dict(
-            zip(parsed.initial, evaluate([*parsed.initial.values()], values), strict=True)
-        )
+        values = {"dt": np.nan} | completed(self.study, varied)
         shape = np.broadcast_shapes(*map(np.shape, varied.values()))
-        return np.broadcast_to(self.holds(starts | values), shape).astype(bool)
+        return np.broadcast_to(self.holds(values), shape).astype(bool)
 
 
 def read(dataset: xr.Dataset, condition: str | Sequence[str] | None, claims: bool) -> list[Border]:
@@ -126,19 +123,16 @@ def entries(borders: list[Border]) -> list[style.Entry]:
 
 def draw(ax: Axes, borders: list[Border], sides: Sequence[Axis], fixed: dict[str, float]) -> None:
     """Draws over one axis or two. `fixed` has the values of the other inputs that were varied."""
+
+    def holds(border: Border, *places: np.ndarray) -> np.ndarray:
+        return border.at(fixed | {side.name: at for side, at in zip(sides, places, strict=True)})
+
     for border, look in zip(borders, _looks(borders), strict=True):
         if len(sides) == 1:
             xs = sides[0].spread(20 * _CELLS)
-            changes = np.flatnonzero(np.diff(border.at(fixed | {sides[0].name: xs})))
+            changes = np.flatnonzero(np.diff(holds(border, xs)))
             for place in changes[:100]:
                 ax.axvline((xs[place] + xs[place + 1]) / 2, **look)
         else:
-            test = partial(_on_plane, border, fixed, sides[0].name, sides[1].name)
-            points = outline(test, *(side.spread(_CELLS) for side in sides))
+            points = outline(partial(holds, border), *(side.spread(_CELLS) for side in sides))
             ax.plot(*points.T, scalex=False, scaley=False, **look)
-
-
-def _on_plane(
-    border: Border, fixed: dict[str, float], x: str, y: str, xs: np.ndarray, ys: np.ndarray
-) -> np.ndarray:
-    return border.at({**fixed, x: xs, y: ys})

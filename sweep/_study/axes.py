@@ -114,6 +114,7 @@ class Grid:
                 at = partial(_drawn, sobol, position, axis)
                 self._columns[name] = _Column(len(sizes), at, ranges.scale(axis), ())
             sizes["sample"] = study.samples
+        self._inputs = {n: c for n, c in self._columns.items() if role(study.model, n) != "label"}
         self.dims, self.shape = tuple(sizes), tuple(sizes.values())
         self.size = math.prod(self.shape)
         self.reported = (*study.model.equations, *study.observe)
@@ -175,33 +176,17 @@ class Grid:
             quotient = remaining // length
             indices.append(remaining - quotient * length)
             remaining = quotient
-        return self._complete(self._varied([remaining, *reversed(indices)]))
+        return completed(self.study, self._varied([remaining, *reversed(indices)]))
 
     def _varied(self, indices: list[np.ndarray]) -> dict[str, Any]:
-        return {
-            name: column.at(indices[column.dimension])
-            for name, column in self._columns.items()
-            if role(self.study.model, name) != "label"
-        }
-
-    def _complete(self, varied: dict[str, Any]) -> dict[str, Any]:
-        parsed, solver = self.study.model._parsed, self.study.solver
-        values = ({"dt": solver["dt"]} if "dt" in solver else {}) | parsed.values | varied
-        starts = {name: expr for name, expr in parsed.initial.items() if name not in varied}
-        for name, value in zip(starts, evaluate(list(starts.values()), values), strict=True):
-            values[name] = value if np.ndim(value) else float(value)
-        return values
+        return {name: column.at(indices[column.dimension]) for name, column in self._inputs.items()}
 
     def batch(self, start: int, stop: int) -> Batch:
         stop = min(stop, self.size)
         if stop <= start:
             return self.batch_at(np.arange(0))
-        varied = {
-            name: self._stretch(column, start, stop)
-            for name, column in self._columns.items()
-            if role(self.study.model, name) != "label"
-        }
-        return self._batch(self._complete(varied), stop - start)
+        varied = {name: self._stretch(column, start, stop) for name, column in self._inputs.items()}
+        return self._batch(completed(self.study, varied), stop - start)
 
     def _stretch(self, column: _Column, start: int, stop: int) -> np.ndarray:
         """A column at consecutive points, by copying, which is cheaper than dividing each index."""
@@ -245,7 +230,7 @@ class Grid:
         if self.study.samples:
             for name in intervals(self.study):
                 varied[name][:2] = ranges.ends(self.study.sweep[name])
-        values = self._complete(varied)
+        values = completed(self.study, varied)
         return {name: np.broadcast_to(value, PROBES) for name, value in values.items()}
 
     def _check_starts(self, probes: Mapping[str, np.ndarray]) -> None:
@@ -255,6 +240,16 @@ class Grid:
                     f"initial.{name}: the formula gives {probes[name][0]} with these parameters. "
                     "Change it or them so that the start is finite."
                 )
+
+
+def completed(study: Study, varied: Mapping[str, Any]) -> dict[str, Any]:
+    """Every parameter and initial value, and any dt, with `varied` in place of the study's."""
+    parsed, solver = study.model._parsed, study.solver
+    values = ({"dt": solver["dt"]} if "dt" in solver else {}) | parsed.values | dict(varied)
+    starts = {name: expr for name, expr in parsed.initial.items() if name not in varied}
+    for name, value in zip(starts, evaluate(list(starts.values()), values), strict=True):
+        values[name] = value if np.ndim(value) else float(value)
+    return values
 
 
 def per_grid(function: Callable[[Grid], Value]) -> Callable[[Grid], Value]:
