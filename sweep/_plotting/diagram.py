@@ -35,6 +35,7 @@ _ATTRACTORS = {
     "heteroclinic": "#8c6d31",
 }
 _BRANCH_COLOURS = ("#0072b2", "#d55e00", "#cc79a7", "#56b4e9", "#332288", "#999933", "#777777")
+_DOTS: dict[str, Any] = {"ls": "none", "marker": "o", "mew": 0, "zorder": 5, "rasterized": True}
 _MOST_VALUES_WRITTEN = 6
 
 Legend = dict[str, Any]
@@ -168,17 +169,10 @@ def _draw_attractors(
         rows = outcomes == outcome
         if not rows.any():
             continue
-        dots: dict[str, Any] = {
-            "linestyle": "none",
-            "marker": "o",
-            "markeredgewidth": 0,
-            "zorder": 5,
-        }
-        dots |= {"color": colour, "rasterized": True}
         fine = 1.3 if outcome == "cycle" else 0.7
-        ax.plot(np.repeat(x[rows], peaks.shape[1]), peaks[rows].ravel(), markersize=fine, **dots)
-        ax.plot(np.tile(x[rows], 2), np.r_[low[rows], high[rows]], markersize=fine, **dots)
-        legend[outcome] = Line2D([], [], markersize=3.5, **dots)
+        ax.plot(np.repeat(x[rows], peaks.shape[1]), peaks[rows].ravel(), c=colour, ms=fine, **_DOTS)
+        ax.plot(np.tile(x[rows], 2), np.r_[low[rows], high[rows]], c=colour, ms=fine, **_DOTS)
+        legend[outcome] = Line2D([], [], color=colour, markersize=3.5, **_DOTS)
     if not len(dataset["branch"]) and (rows := outcomes == "equilibrium").any():
         (legend["equilibrium"],) = ax.plot(x[rows], low[rows], ".", color=style.INK, markersize=2)
 
@@ -226,23 +220,17 @@ def _draw_exponents(ax: Axes, dataset: xr.Dataset, outcomes: np.ndarray) -> None
 
 def _mark_failures(ax: Axes, dataset: xr.Dataset, outcomes: np.ndarray, legend: Legend) -> None:
     """Ticks along the foot of a panel where the model's own start reaches no attractor."""
-    x = dataset["simulation_parameters"].values[:, 0]
+    x, foot = dataset["simulation_parameters"].values[:, 0], ax.get_xaxis_transform()
     for outcome, colour in style.FIXED.items():
         if (rows := outcomes == outcome).any():
-            marks: dict[str, Any] = {
-                "linestyle": "none",
-                "marker": 2,
-                "color": colour,
-                "markersize": 3,
-            }
-            ax.plot(x[rows], 0 * x[rows], transform=ax.get_xaxis_transform(), **marks)
+            ax.plot(x[rows], 0 * x[rows], ls="none", marker=2, c=colour, ms=3, transform=foot)
             legend[outcome] = Line2D([], [], linestyle="none", marker="|", color=colour)
 
 
 def _draw_plane(dataset: xr.Dataset, page: Page, legend: Legend) -> None:
     ax = page.panels(size=(7.0, 4.6))[0, 0]
     if "outcome" in dataset:
-        legend |= {text: handle for handle, text in maps.draw_map(ax, dataset, fade=0.5)}
+        legend |= {text: handle for handle, text in maps.draw_faded(ax, dataset)}
     places, curve = dataset["bifurcation_parameters"].values, dataset["curve"].values
     kinds, sides = dataset["type"].values, dataset["criticality"].values
     attracting = dataset["attracting"].values.astype(bool)

@@ -1,6 +1,5 @@
 """Chooses the figure for a dataset."""
 
-import os
 from collections.abc import Callable, Sequence
 from importlib import import_module
 from typing import Any
@@ -11,7 +10,6 @@ from matplotlib.figure import Figure
 
 from sweep._core.errors import InputError
 from sweep._core.text import quoted
-from sweep._execution.opening import open_result
 from sweep._plotting import style
 from sweep._plotting.axes import fixed_values
 from sweep._plotting.choices import check_states
@@ -53,10 +51,6 @@ def draw(
     claims: bool = False,
     title: str | None = None,
 ) -> Figure:
-    if isinstance(dataset, str | os.PathLike):
-        with open_result(dataset) as opened:
-            choices: dict[str, Any] = {"condition": condition, "claims": claims, "title": title}
-            return draw(opened, make, ax, variable=variable, states=states, **choices)
     kind = kind_of(dataset)
     if ax is not None and not isinstance(ax, Axes):
         raise InputError(f"ax: a {type(ax).__name__} is no panel. Give one matplotlib Axes.")
@@ -79,7 +73,8 @@ def draw(
             from sweep._plotting import conditions, sweeps
 
             borders = conditions.read(dataset, condition, claims)
-            page.legend(sweeps.draw(dataset, page, variable, names, borders))
+            entries = sweeps.draw(dataset, page, variable, names, borders)
+            page.legend(entries + conditions.entries(borders))
         elif kind == "trajectory":
             import_module("sweep._plotting.trajectories").draw(dataset, page, variable, names)
         else:

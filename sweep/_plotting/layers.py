@@ -66,10 +66,6 @@ class Numbers:
             colours[known] = self.scale.to_rgba(self.values[known], bytes=True)
         return colours
 
-    def gap_entries(self) -> list[style.Entry]:
-        entries = self.gaps.entries()
-        return [entries[code] for code in np.unique(self.gaps.codes[~np.isfinite(self.values)])]
-
     def explain(self, axes: list[Axes]) -> list[style.Entry]:
         """Adds the colour bar, and returns the entries for the points without a number."""
         if np.isfinite(self.values).any():
@@ -80,7 +76,8 @@ class Numbers:
                 low, high = self.scale.get_clim()
                 ticks = [low, low / 2, 0, high / 2, high]
                 bar.set_ticks(ticks, labels=[style.number(float(f"{t:.2g}")) for t in ticks])
-        return self.gap_entries()
+        entries = self.gaps.entries()
+        return [entries[code] for code in np.unique(self.gaps.codes[~np.isfinite(self.values)])]
 
 
 Layer = Categories | Numbers
@@ -98,10 +95,6 @@ def meanings(data: xr.DataArray) -> dict[int, str]:
     numbers = data.attrs.get("flag_values", data.attrs.get("flag_masks", []))
     words = str(data.attrs.get("flag_meanings", "")).split()
     return dict(zip(np.atleast_1d(numbers).tolist(), words, strict=False))
-
-
-def warning_words(data: xr.DataArray, bits: int) -> list[str]:
-    return [word for mask, word in meanings(data).items() if bits & mask]
 
 
 def has_outcome(dataset: xr.Dataset, picks: Picks, word: str) -> np.ndarray:
@@ -126,10 +119,8 @@ def categories(
         pending = has_outcome(dataset, picks, "pending")
         bits = np.where(pending, 4, gather(dataset["warning"], picks) & 3)
         found, codes, _ = _distinct(bits)
-        names = [
-            "pending" if b == 4 else ", ".join(warning_words(dataset["warning"], b)) or "no warning"
-            for b in found
-        ]
+        masks = meanings(dataset["warning"]) | {4: "pending"}
+        names = [", ".join(masks[m] for m in masks if b & m) or "no warning" for b in found]
         colours = [(*_WARNING_COLOURS, style.FIXED["pending"])[b] for b in found]
         return Categories(codes, [style.escape(name) for name in names], colours)
 

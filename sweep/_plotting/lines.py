@@ -101,12 +101,7 @@ class _Curves:
             if links.any():
                 cuts = np.flatnonzero(~links) + 1
                 y = np.insert(np.where(inside, values, np.nan), cuts, np.nan)
-                options: dict[str, Any] = {
-                    "color": colour,
-                    "linewidth": width,
-                    "linestyle": self.dash,
-                }
-                self.ax.plot(np.insert(x, cuts, np.nan), y, **options)
+                self.ax.plot(np.insert(x, cuts, np.nan), y, color=colour, lw=width, ls=self.dash)
             marked = inside if len(x) <= MARKED else alone
             if marked.any():
                 size = 4.5 if len(x) <= MARKED else 1.2 * width
@@ -116,15 +111,12 @@ class _Curves:
         """`values` has a row for each point."""
         x = np.broadcast_to(self.axis.values[:, None], values.shape)
         size = float(np.clip(25 / np.sqrt(len(x)), 0.6, 4))
+        many = len(x) > MARKED
         for inside, colour in self.groups:
             if (shown := inside[:, None] & np.isfinite(values)).any():
-                options: dict[str, Any] = {
-                    "color": colour,
-                    "ms": size,
-                    "mew": 0,
-                    "rasterized": len(x) > MARKED,
-                }
-                self.ax.plot(x[shown], values[shown], "o", **options)
+                self.ax.plot(
+                    x[shown], values[shown], "o", c=colour, ms=size, mew=0, rasterized=many
+                )
 
     def envelope(self, low: np.ndarray, high: np.ndarray) -> None:
         edges = np.c_[self.axis.edges[:-1], self.axis.edges[1:]].ravel()

@@ -30,16 +30,11 @@ def paint(ax: Axes, x: Axis, y: Axis, rgba: np.ndarray) -> None:
     y.apply(ax, "y")
 
 
-def draw_map(
-    ax: Axes, dataset: xr.Dataset, variable: str | None = None, fade: float = 0.0
-) -> list[style.Entry]:
-    """Draws the attractors of a result with two axes, and returns the entries of its legend.
-
-    `fade` mixes the colours with white, so that curves stand out on them.
-    """
+def draw_faded(ax: Axes, dataset: xr.Dataset) -> list[style.Entry]:
+    """Draws the attractors over two axes in pale colours, on which curves stand out."""
     x, y = (axis_of(dataset, dim, MOST_CELLS) for dim in swept_dims(dataset))
-    found = layers.categories(dataset, variable, {x.dim: x.picks, y.dim: y.picks})
-    colours = [c if c in style.FIXED.values() else style.tint(c, fade) for c in found.colours]
+    found = layers.categories(dataset, None, {x.dim: x.picks, y.dim: y.picks})
+    colours = [c if c in style.FIXED.values() else style.tint(c, 0.5) for c in found.colours]
     found = layers.Categories(found.codes, found.names, colours)
     paint(ax, x, y, found.rgba())
     return found.entries()

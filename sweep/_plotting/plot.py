@@ -1,8 +1,10 @@
 """Figures of every kind of result. matplotlib is imported only when one is drawn."""
 
 import logging
+import os
 import warnings
 from collections.abc import Sequence
+from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any
 
 from sweep._core.errors import InputError
@@ -45,18 +47,13 @@ def plot(
     """
     from matplotlib import pyplot
 
+    from sweep._execution.opening import open_result
     from sweep._plotting.figures import draw
 
-    return draw(
-        dataset,
-        pyplot.figure,
-        ax,
-        variable=variable,
-        states=states,
-        condition=condition,
-        claims=claims,
-        title=title,
-    )
+    choices: dict[str, Any] = {"condition": condition, "claims": claims, "title": title}
+    opened: Any = open_result if isinstance(dataset, str | os.PathLike) else nullcontext
+    with opened(dataset) as result:
+        return draw(result, pyplot.figure, ax, variable=variable, states=states, **choices)
 
 
 def check_path(path: PathLike) -> None:

@@ -58,7 +58,7 @@ def draw(
         entries.append((Line2D([], [], color=style.FAINT, marker="s", ms=3.5, ls="none"), "start"))
     shown = [m for m in marks or () if all(name in m[1] for name in names)]
     spots = np.array([[state[name] for name in names] for _, state, _ in shown])
-    low, high = _view(paths, spots.reshape(-1, len(names)), angles)
+    low, high = _view(paths, spots.reshape(-1, len(names)))
     for side, name, *limits in zip("xyz", names, low, high, strict=False):
         ax.set(**{f"{side}lim": limits, f"{side}label": style.escape(name, 24)})
     for number, (path, colour) in enumerate(zip(paths, colours, strict=True)):
@@ -83,14 +83,12 @@ def draw(
     return entries + _mark(ax, seen)
 
 
-def _view(
-    paths: Sequence[np.ndarray], spots: np.ndarray, angles: list[bool]
-) -> tuple[np.ndarray, np.ndarray]:
+def _view(paths: Sequence[np.ndarray], spots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Limits that hold the paths, and the equilibria that are not so far as to dwarf them."""
     points = np.concatenate([*paths, spots[: 0 if paths else None]])
     points = points[(np.abs(points) < style.LARGEST).all(axis=1)]
     if not len(points):
-        points = np.zeros((1, len(angles)))
+        points = np.zeros((1, spots.shape[1]))
     low, high = points.min(axis=0), points.max(axis=0)
     reach = 1.5 * np.maximum(high - low, np.maximum(np.abs(low), np.abs(high)) / 2)
     near = ((low - reach <= spots) & (spots <= high + reach)).all(axis=1)
@@ -165,13 +163,9 @@ def _mark(ax: Any, seen: list[tuple[Mark, np.ndarray]]) -> list[style.Entry]:
     entries: list[style.Entry] = []
     for kind, face in _FACES.items():
         if spots := [spot for (_, _, stability), spot in seen if stability == kind]:
-            look = {
-                "color": face,
-                "mec": style.INK,
-                "ms": 6,
-                "zorder": 6 if kind == "stable" else 5,
-            }
-            entries.append((ax.plot(*np.transpose(spots), "o", **look)[0], f"{kind} equilibrium"))
+            (dots,) = ax.plot(*np.transpose(spots), "o", color=face, mec=style.INK, ms=6)
+            dots.set_zorder(6 if kind == "stable" else 5)
+            entries.append((dots, f"{kind} equilibrium"))
     labels: dict[tuple[float, ...], list[str]] = {}  # equilibria may coincide in a projection
     for (label, _, _), spot in seen:
         if not re.fullmatch(r"equilibrium(_\d+)?", label):

@@ -19,21 +19,15 @@ MOST_COLUMNS = 4
 class Column:
     """One input's value at each of the points shown."""
 
-    name: str
-    role: str
+    label: str
     values: np.ndarray
     log: bool
-
-    @property
-    def label(self) -> str:
-        return label(self.name, self.role)
 
 
 def read(dataset: xr.Dataset, dim: str, picks: np.ndarray) -> list[Column]:
     return [
         Column(
-            column.attrs.get("name", str(column.name)),
-            column.attrs["role"],
+            label(column.attrs.get("name", str(column.name)), column.attrs["role"]),
             gather(column, {dim: picks}).astype(float),
             column.attrs.get("scale") == "log",
         )
@@ -41,12 +35,12 @@ def read(dataset: xr.Dataset, dim: str, picks: np.ndarray) -> list[Column]:
     ]
 
 
-def choose(dataset: xr.Dataset, dim: str, most: int = MOST_DOTS) -> np.ndarray:
+def choose(dataset: xr.Dataset, dim: str) -> np.ndarray:
     """The positions to show. The start of a Sobol sequence is even; every n-th point is not."""
     size = dataset.sizes[dim]
-    if dim == "sample" or size <= most:
-        return np.arange(min(size, most))
-    return np.sort(np.random.default_rng(0).choice(size, most, replace=False))
+    if dim == "sample" or size <= MOST_DOTS:
+        return np.arange(min(size, MOST_DOTS))
+    return np.sort(np.random.default_rng(0).choice(size, MOST_DOTS, replace=False))
 
 
 def paint(ax: Axes, x: Column, y: Column, rgba: np.ndarray, inches: float = 3.3) -> None:

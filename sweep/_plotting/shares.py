@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib import rc_context
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 from matplotlib.ticker import PercentFormatter
@@ -72,7 +73,7 @@ def _draw(found: xr.Dataset, page: Page, borders: list[Border], sampled: bool) -
     for ax, cell in panels:
         conditions.draw(ax, borders, layout.sides, values_at(found, layout.index(cell)))
     maps.outer_labels(page.axes)
-    return entries + conditions.entries(borders)
+    return entries
 
 
 def _labels(found: xr.Dataset) -> tuple[list[str], list[str]]:
@@ -159,7 +160,7 @@ def _mixtures(
                     region = _region(layout.sides, inside[cell])
                     ax.add_artist(PathPatch(region, fill=False, lw=0, edgecolor=hue, hatch=hatch))
         if stripes:
-            entries.append(style.remark("Multistable:"))
+            entries.append((Line2D([], [], linestyle="none"), "Multistable:"))
         for _, hues, text in stripes:
             pairs = zip(hues[1:], _HATCHES, strict=False)
             over = [Patch(fill=False, lw=0, edgecolor=hue, hatch=hatch) for hue, hatch in pairs]

@@ -10,7 +10,6 @@ import matplotlib
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import to_hex, to_rgb
-from matplotlib.lines import Line2D
 from matplotlib.ticker import ScalarFormatter
 
 #: Okabe and Ito's colours, then those of Paul Tol's that stay apart from them and from grey.
@@ -79,10 +78,8 @@ def settle_ticks(axes: Sequence[Axes]) -> None:
         ax.tick_params(which="both", labelsize=_PAPER["xtick.labelsize"])
         for ruler in (ax.xaxis, ax.yaxis):
             # Formulas double the time that a figure takes, so only a power of ten gets them.
-            formatter, largest = (
-                ruler.get_major_formatter(),
-                max(map(abs, ruler.get_view_interval())),
-            )
+            formatter = ruler.get_major_formatter()
+            largest = max(map(abs, ruler.get_view_interval()))
             if isinstance(formatter, ScalarFormatter) and not 1e-3 <= largest < 1e5:
                 formatter.set_useMathText(True)
 
@@ -131,11 +128,6 @@ def legend(axes: Axes | Sequence[Axes], entries: Sequence[Entry], outside: bool 
         )
     else:
         panels[0].figure.legend(handles, texts, loc="outside right center", **options)
-
-
-def remark(text: str) -> Entry:
-    """A legend entry that is only text."""
-    return Line2D([], [], linestyle="none"), text
 
 
 def is_level(low: Any, high: Any) -> Any:

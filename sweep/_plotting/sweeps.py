@@ -25,7 +25,7 @@ def draw(
     states: list[str] | None,
     borders: list[Border],
 ) -> list[style.Entry]:
-    """Returns the entries of the legend."""
+    """Returns the entries of the legend, but for those of the borders."""
     dataset = squeezed(dataset)
     dims = swept_dims(dataset)
     if variable in state_names(dataset) and variable not in (*dataset.data_vars, "shares"):
@@ -47,7 +47,7 @@ def draw(
     for ax in page.axes:
         conditions.draw(ax, borders, [axis], values_at(dataset, {}))
     _tell_warnings(dataset, page, variable, {axis.dim: axis.picks})
-    return entries + conditions.entries(borders)
+    return entries
 
 
 def squeezed(dataset: xr.Dataset) -> xr.Dataset:
@@ -143,10 +143,7 @@ def _maps(
             ax.set_title(style.escape(name, 24))
     maps.outer_labels(page.axes)
     _tell_warnings(dataset, page, variable, layout.picks)
-    return [
-        *{text: (handle, text) for handle, text in entries}.values(),
-        *conditions.entries(borders),
-    ]
+    return list({text: (handle, text) for handle, text in entries}.values())
 
 
 def _clouds(

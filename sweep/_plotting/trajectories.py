@@ -65,20 +65,21 @@ def draw(dataset: xr.Dataset, page: Page, view: str | None, states: list[str] | 
     rows = 1 if page.single or _alike(paths, names) else len(names)
     height = max(3.6, 0.9 + 1.1 * rows)
     if view == "series" or len(plane) < 2:
-        axes = list(page.panels(rows, 1, (6.2, height), sharex=True).flat)
-        colours, entries = _colours(paths, axes, range(len(paths.values)))
-        page.legend(entries + _series(axes, paths, names, colours))
-        return
-    figure = page.figure((9.4, height))
-    cells = figure.add_gridspec(rows, 2, width_ratios=(1, 1 if len(plane) == 2 else 1.2))
-    axes = [figure.add_subplot(cells[0, 0])]
-    axes += [figure.add_subplot(cells[row, 0], sharex=axes[0]) for row in range(1, rows)]
-    phase = figure.add_subplot(cells[:, 1], projection="3d" if len(plane) == 3 else None)
-    page.axes = [*axes, phase]
+        axes, phase = list(page.panels(rows, 1, (6.2, height), sharex=True).flat), None
+    else:
+        figure = page.figure((9.4, height))
+        cells = figure.add_gridspec(rows, 2, width_ratios=(1, 1 if len(plane) == 2 else 1.2))
+        axes = [figure.add_subplot(cells[0, 0])]
+        axes += [figure.add_subplot(cells[row, 0], sharex=axes[0]) for row in range(1, rows)]
+        phase = figure.add_subplot(cells[:, 1], projection="3d" if len(plane) == 3 else None)
+        page.axes = [*axes, phase]
     everyone = list(range(len(paths.values)))
     colours, entries = _colours(paths, page.axes, everyone)
-    entries += _series(axes, paths, names, colours)
-    page.legend(entries + _portrait(phase, paths, plane, everyone, colours))
+    shown = {name: paths.states[name] for name in names}
+    entries += series(axes, paths.times, shown, colours, study.model.discrete)
+    if phase:
+        entries += _portrait(phase, paths, plane, everyone, colours)
+    page.legend(entries)
 
 
 def _read(dataset: xr.Dataset, page: Page, study: Study, names: list[str]) -> Paths:
@@ -177,13 +178,6 @@ def series(
         lines.level(ax)
     axes[-1].set_xlabel("step" if discrete else "t")
     return entries
-
-
-def _series(
-    axes: list[Axes], paths: Paths, names: list[str], colours: list[Any]
-) -> list[style.Entry]:
-    states = {name: paths.states[name] for name in names}
-    return series(axes, paths.times, states, colours, paths.study.model.discrete)
 
 
 def _settings(paths: Paths) -> dict[str, xr.DataArray]:
