@@ -13,7 +13,7 @@ from typing import Any
 
 import click
 
-from sweep._cli.messages import tell
+from sweep._cli.outputs import tell
 from sweep._core.errors import InputError
 from sweep._version import __version__
 

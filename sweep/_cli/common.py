@@ -1,6 +1,7 @@
 """Arguments and flags that several commands share. Each flag has its keyword's name."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import click
@@ -26,15 +27,11 @@ class _Count(click.ParamType):
     name = "integer"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
-        try:
+        with suppress(ValueError):
             return int(value)
-        except ValueError:
-            pass
-        try:
+        with suppress(ValueError):
             if (number := float(value)).is_integer():
                 return int(number)
-        except ValueError:
-            pass
         self.fail(f"{value!r} is not a whole number.", param, ctx)
 
 
@@ -121,8 +118,35 @@ work_options = together(
     ),
 )
 
+_JOB_FLAGS = {
+    "jobs": (COUNT, "N", "Most jobs at one time.  [default: 4]"),
+    "cores": (COUNT, "N", "Cores of one job.  [default: 4]"),
+    "memory": (str, "SIZE", "Memory of one job.  [default: 1GB, and 0.5GB a core]"),
+    "queue": (str, "NAME", "The partition."),
+    "account": (str, "NAME", "The account to charge."),
+    "walltime": (str, "H:MM:SS", "Time limit of one job, not of the sweep.  [default: 0:30:00]"),
+}
+
+cluster_options = together(
+    click.option(
+        "--scheduler", metavar="ADDRESS", help="Compute on a dask scheduler, or a scheduler file's."
+    ),
+    click.option("--slurm", is_flag=True, help="Compute in SLURM jobs, which end with the run."),
+    *(
+        click.option(f"--{name}", type=kind, metavar=metavar, help=f"With --slurm: {text}")
+        for name, (kind, metavar, text) in _JOB_FLAGS.items()
+    ),
+)
+
 
 def take_work(settings: dict[str, Any]) -> dict[str, Any]:
-    """Take out the flags that say where to compute, and leave those that say what."""
-    names = ("workers", "chunk_size", "progress", "scheduler", "slurm")
-    return {name: settings.pop(name) for name in names}
+    """Take out the flags that say where to compute, as `sweep.run` takes them."""
+    job = {name: value for name in _JOB_FLAGS if (value := settings.pop(name)) is not None}
+    slurm = job if settings.pop("slurm") else None
+    if job and slurm is None:
+        raise click.UsageError(
+            f"--{next(iter(job))} describes SLURM jobs. Add --slurm, or use --workers N to "
+            "set the threads on this machine."
+        )
+    names = ("workers", "chunk_size", "progress", "scheduler")
+    return {name: settings.pop(name) for name in names} | {"slurm": slurm}

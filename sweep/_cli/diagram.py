@@ -7,8 +7,7 @@ from typing import Any
 import click
 
 from sweep._cli import common
-from sweep._cli.messages import tell
-from sweep._cli.outputs import default_output, figure_beside
+from sweep._cli.outputs import default_output, figure_beside, tell
 from sweep._core.errors import InputError
 from sweep._core.files import as_path, check_writable
 

@@ -1,6 +1,7 @@
 """sweep equilibria"""
 
 import json
+from typing import Any
 
 import click
 
@@ -14,12 +15,7 @@ from sweep._cli.common import scheme_options
 @click.option("--negative", is_flag=True, help="Also list equilibria with a negative population.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
 def command(
-    study: str,
-    assignments: tuple[str, ...],
-    method: str | None,
-    dt: float | None,
-    negative: bool,
-    as_json: bool,
+    study: str, assignments: tuple[str, ...], negative: bool, as_json: bool, **scheme: Any
 ) -> None:
     """Find every equilibrium, unstable ones too, with its eigenvalues and type.
 
@@ -36,6 +32,6 @@ def command(
     from sweep._analysis.equilibria.survey import at_one_point, survey
     from sweep._study.ranges import parse_assignments
 
-    resolved = at_one_point(study, parse_assignments(assignments), method=method, dt=dt)
+    resolved = at_one_point(study, parse_assignments(assignments), **scheme)
     found = survey(resolved, negative)
     click.echo(json.dumps(as_data(found), indent=2) if as_json else as_text(found))

@@ -1,16 +1,26 @@
-"""The files that `sweep run` and `sweep trajectory` write."""
+"""The files that a command writes, and what it says beside its result."""
 
 import os
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from sweep._cli.messages import tell
+import click
+
 from sweep._core.errors import InputError
 from sweep._core.files import unused_name
 
 if TYPE_CHECKING:
     import xarray as xr
+
+
+def tell(message: str) -> None:
+    """Write to standard error. The message may quote a user's file."""
+    from sweep._core.text import printable
+
+    with suppress(OSError):  # a closed pipe must not change how the command ends
+        click.echo("\n".join(map(printable, message.split("\n"))), err=True)
 
 
 def figure_beside(output: Path) -> Path:

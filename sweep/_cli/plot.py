@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from sweep._cli.common import split_names
-from sweep._cli.messages import tell
+from sweep._cli.outputs import tell
 from sweep._core.files import unused_name
 from sweep._plotting import plot
 

@@ -5,9 +5,8 @@ from typing import Any
 
 import click
 
-from sweep._cli import cluster, common
-from sweep._cli.messages import tell
-from sweep._cli.outputs import default_output, figure_beside, save_figure
+from sweep._cli import common
+from sweep._cli.outputs import default_output, figure_beside, save_figure, tell
 from sweep._core.files import check_apart, check_writable
 
 
@@ -46,7 +45,7 @@ def _shard(ctx: click.Context, param: click.Parameter, text: str | None) -> Any:
     metavar="I/N",
     help="Compute share I of N for the same -o. The command without --shard then assembles them.",
 )
-@cluster.options
+@common.cluster_options
 def command(
     study: str,
     assignments: tuple[str, ...],

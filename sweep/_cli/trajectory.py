@@ -4,9 +4,8 @@ from typing import Any
 
 import click
 
-from sweep._cli import cluster, common
-from sweep._cli.messages import tell
-from sweep._cli.outputs import default_output, save_figure
+from sweep._cli import common
+from sweep._cli.outputs import default_output, save_figure, tell
 from sweep._core.errors import InputError
 from sweep._core.files import as_path, check_apart, check_writable
 
@@ -33,7 +32,7 @@ FIGURE_TIMES = 5001  # enough for a chaotic path to look smooth
 @common.scheme_options
 @common.accuracy_options
 @common.work_options
-@cluster.options
+@common.cluster_options
 def command(
     study: str,
     assignments: tuple[str, ...],
