@@ -7,7 +7,7 @@ from collections import deque
 from contextlib import suppress
 from itertools import pairwise
 from time import monotonic
-from typing import Any, Protocol, Self
+from typing import Any, Self
 
 BAR_SECONDS = 0.2  # between redraws, and before the first, so that a short run imports no rich
 FIRST_LINE_SECONDS = 10.0
@@ -29,7 +29,7 @@ class Progress:
         self._lock = threading.Lock()
         self._finished = threading.Event()
         self._thread = threading.Thread(target=self._report, name="sweep-progress", daemon=True)
-        self._display: _Display | None = None
+        self._display: _Lines | _Bar | _Cell | None = None
 
     def __enter__(self) -> Self:
         if self._enabled:
@@ -92,15 +92,8 @@ def _short(number: float) -> str:
     return f"{number:.3g}"
 
 
-class _Display(Protocol):
-    pause: float
-
-    def show(self, share: float, text: str) -> None: ...
-
-    def close(self, share: float, text: str) -> None: ...
-
-
-def _choose_display() -> _Display:
+def _choose_display() -> "_Lines | _Bar | _Cell":
+    """Each can `show` a share with its text, every `pause` seconds, and `close` with the last."""
     ipython = sys.modules.get("IPython")
     if ipython and hasattr(ipython.get_ipython(), "kernel"):
         return _Cell()

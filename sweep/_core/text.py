@@ -4,7 +4,6 @@ import codecs
 import logging
 import os
 import re
-import stat
 import unicodedata
 from collections.abc import Iterable
 from functools import cached_property
@@ -35,15 +34,13 @@ _SPELLED = str.maketrans(_GREEK | {key.upper(): word.title() for key, word in _G
 
 def read_bytes(path: str | os.PathLike[str]) -> bytes:
     """The contents of a file or a pipe, within the limit on size."""
+    if os.path.isdir(path):
+        raise InputError(f"{path}: this is a folder. Name a file.")
     try:
-        if stat.S_ISDIR(os.stat(path).st_mode):
-            raise InputError(f"{path}: this is a folder. Name a file.")
         with open(path, "rb") as file:
             data = file.read(limits.FILE_BYTES + 1)
     except FileNotFoundError:
         raise InputError(f"{path}: there is no such file.{neighbour(path)}") from None
-    except InputError:
-        raise
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"{path}: cannot be read: {cause}. Check its name and rights.") from None
@@ -127,7 +124,7 @@ def printable(text: object) -> str:
     )
 
 
-def quoted(value: object, width: int = 60) -> str:
+def quoted(value: object) -> str:
     """A user's value for a message: escaped, and cut short."""
     if isinstance(value, int) and value.bit_length() > 1000:
         return "a huge number"
@@ -135,7 +132,7 @@ def quoted(value: object, width: int = 60) -> str:
         text = repr(value.item() if getattr(value, "shape", None) == () else value)  # type: ignore[attr-defined]
     except (ValueError, RecursionError):
         text = type(value).__name__
-    return printable(text if len(text) <= width else text[: width - 3] + "...")
+    return printable(text if len(text) <= 60 else text[:57] + "...")
 
 
 def plain(name: str) -> str:
