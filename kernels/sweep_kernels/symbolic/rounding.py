@@ -1,11 +1,12 @@
 """How much of a computed value may be rounding: the one meaning of "zero" that has no units.
 
-Each rule gives a value the size of the terms that cancelled in it. `propagated` also follows the
-error through functions and denominators. `term_sizes` stops at them, and costs one evaluation.
-`magnitudes` stops there too, but builds expressions, for the kernels to compile.
+A value's bound is the size of the terms that cancelled in it. `term_sizes` stops at functions and
+denominators, and `propagated` follows the error through them. `bounded` applies a rule to numbers,
+and `magnitudes` applies the same rules to expressions, for the kernels to compile.
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -26,21 +27,34 @@ ROUNDING = 1e-12  # of the size of the terms: thousands of operations may each a
 _NUDGE = 1e-9  # of a bound, to measure the slope of a function without leaving its linear range
 
 Bounded = tuple[Any, Any]
+Arithmetic = Mapping[str, Callable[..., Any]]
+
+_ON_EXPRESSIONS = {op: partial(apply, op) for op in OPERATIONS}
 
 
-def propagated(op: str, *operands: Bounded) -> Bounded:
+def term_sizes(op: str, *operands: Bounded, do: Arithmetic = OPERATIONS) -> Bounded:
+    values, sizes = zip(*operands, strict=True)
+    result = do[op](*values)
+    if op in ("add", "sub", "neg"):
+        return result, sum(sizes)
+    if op in ("mul", "div"):
+        return result, do[op](sizes[0], sizes[1] if op == "mul" else do["abs"](values[1]))
+    return result, do["abs"](result)
+
+
+def propagated(op: str, *operands: Bounded, do: Arithmetic = OPERATIONS) -> Bounded:
+    if op in ("add", "sub", "neg"):
+        return term_sizes(op, *operands, do=do)
     values, bounds = zip(*operands, strict=True)
-    result = OPERATIONS[op](*values)
+    result = do[op](*values)
     if op in STEPS:
         return result, 0.0
-    if op in ("add", "sub", "neg"):
-        return result, sum(bounds)
     if op == "mul":
-        return result, bounds[0] * abs(values[1]) + bounds[1] * abs(values[0])
+        return result, do["abs"](values[0]) * bounds[1] + do["abs"](values[1]) * bounds[0]
     if op == "div":
-        return result, (bounds[0] + bounds[1] * abs(result)) / np.abs(values[1])
+        return result, (bounds[0] + bounds[1] * do["abs"](result)) / do["abs"](values[1])
     if op == "if":
-        return result, np.where(values[0] != 0, bounds[1], bounds[2])
+        return result, do["if"](values[0], *bounds[1:])
     bound = abs(result)
     for k, value in enumerate(values):
         moved = OPERATIONS[op](*values[:k], value + _NUDGE * bounds[k], *values[k + 1 :])
@@ -49,38 +63,19 @@ def propagated(op: str, *operands: Bounded) -> Bounded:
     return result, bound
 
 
-def term_sizes(op: str, *operands: Bounded) -> Bounded:
-    values, sizes = zip(*operands, strict=True)
-    result = OPERATIONS[op](*values)
-    if op in ("add", "sub", "neg"):
-        return result, sum(sizes)
-    if op in ("mul", "div"):
-        return result, OPERATIONS[op](sizes[0], sizes[1] if op == "mul" else abs(values[1]))
-    return result, abs(result)
-
-
 def magnitudes(roots: Sequence[Expr]) -> list[Expr]:
     """The size of the terms that cancel in each root, to which its rounding error is relative."""
-    size: dict[Expr, Expr] = {}
+    known: dict[Expr, Bounded] = {}
     cancelling = depending_on(roots, [node for node in walk(roots) if node.op in ("add", "sub")])
     for node in walk(roots):
-        parts = [size[arg] for arg in node.args]
-        if node.op in ("add", "sub"):
-            size[node] = parts[0] + parts[1]
-        elif node.op == "mul" and all(arg in cancelling for arg in node.args):
-            a, b = (apply("abs", arg) for arg in node.args)
-            size[node] = a * parts[1] + b * parts[0]
-        elif node.op == "mul":
-            size[node] = parts[0] * parts[1]
-        elif node.op == "div":
-            size[node] = parts[0] / apply("abs", node.args[1])
-        elif node.op == "neg":
-            size[node] = parts[0]
-        elif node.op == "if":
-            size[node] = apply("if", node.args[0], *parts[1:])
+        # The sizes of two differences, multiplied, would overrate the error of their product.
+        differences = node.op == "mul" and all(arg in cancelling for arg in node.args)
+        rule = propagated if differences or node.op == "if" else term_sizes
+        if node.args:
+            known[node] = rule(node.op, *(known[arg] for arg in node.args), do=_ON_EXPRESSIONS)
         else:
-            size[node] = apply("abs", node)
-    return [size[root] for root in roots]
+            known[node] = node, apply("abs", node)
+    return [known[root][1] for root in roots]
 
 
 def bounded(
@@ -103,7 +98,7 @@ def bounded(
     return [known[root] for root in roots]
 
 
-def columns(values: Sequence[Any], shape: tuple[int, ...]) -> np.ndarray:
+def _columns(values: Sequence[Any], shape: tuple[int, ...]) -> np.ndarray:
     """Numbers and arrays of `shape`, side by side along a last axis."""
     table = np.empty((*shape, len(values)))
     for k, value in enumerate(values):
@@ -117,7 +112,7 @@ def _shape(values: Mapping[str, Any]) -> tuple[int, ...]:
 
 def tabulate(roots: Sequence[Expr], values: Mapping[str, Any]) -> np.ndarray:
     """The values of `roots` along a last axis."""
-    return columns(evaluate(roots, values), _shape(values))
+    return _columns(evaluate(roots, values), _shape(values))
 
 
 def with_bounds(roots: Sequence[Expr], values: Mapping[str, Any]) -> tuple[np.ndarray, np.ndarray]:
@@ -128,7 +123,7 @@ def with_bounds(roots: Sequence[Expr], values: Mapping[str, Any]) -> tuple[np.nd
     with np.errstate(all="ignore"):
         pairs = bounded(roots, values, propagated)
     shape = _shape(values)
-    return columns([v for v, _ in pairs], shape), columns([b for _, b in pairs], shape)
+    return _columns([v for v, _ in pairs], shape), _columns([b for _, b in pairs], shape)
 
 
 def vanishes(value: np.ndarray, bound: np.ndarray, tolerance: float = ROUNDING) -> np.ndarray:
