@@ -108,23 +108,32 @@ def conserved(rates: Sequence[Expr], values: Mapping[str, float]) -> np.ndarray:
     return np.array(laws).reshape(-1, len(rates))
 
 
+def sample(
+    rates: Sequence[Expr],
+    sizes: Mapping[str, float],
+    values: Mapping[str, float],
+    spreads: np.ndarray,
+    random: np.random.Generator,
+) -> Samples:
+    """The rates where they are finite, among states about `spreads` e-foldings from `sizes`."""
+    states = {name: size * np.exp(random.normal(0, spreads)) for name, size in sizes.items()}
+    times = np.exp(random.normal(0, 5, len(spreads)))
+    table = np.array(np.broadcast_arrays(times, *evaluate(rates, {**values, **states}, times))[1:])
+    usable = np.isfinite(table).all(axis=0)
+    table = table[:, usable]
+    units = np.array([np.median(np.abs(row[row != 0])) if row.any() else 1.0 for row in table])
+    return np.array(list(states.values()))[:, usable], table.T / units, units
+
+
 def count_laws(system: System) -> int:
     """How many weighted sums of the states never change, whatever the parameters."""
-    random = np.random.default_rng(0)
-    n = len(system.states)
-    draws = 4 * n + 16
+    random, n = np.random.default_rng(0), len(system.states)
     values = {name: random.uniform(0.5, 1.5) for name in system.parameters}
-    states = {name: np.exp(random.normal(0, 1.5, draws)) for name in system.states}
-    times = np.exp(random.normal(0, 5, draws))
-    table = np.array(
-        np.broadcast_arrays(times, *evaluate(changes(system), values | states, times))[1:]
-    )
-    table = table[:, np.isfinite(table).all(axis=0)]
-    if table.shape[1] <= n:
+    sizes = dict.fromkeys(system.states, 1.0)
+    rates = sample(changes(system), sizes, values, np.full(4 * n + 16, 1.5), random)[1]
+    if len(rates) <= n:
         return 0
-    for axis in (1, 0):
-        table = table / np.maximum(np.abs(table).max(axis=axis, keepdims=True), 1e-300)
-    return n - int(np.linalg.matrix_rank(table, tol=ROUNDING))
+    return n - int(np.linalg.matrix_rank(_level(_level(rates.T).T), tol=ROUNDING))
 
 
 def _level(rates: np.ndarray) -> np.ndarray:
@@ -167,7 +176,7 @@ def _varying_weights(
     for column in range(len(columns) - 1):
         pivot = int(np.abs(values[:, column]).argmax())
         values = values - np.outer(values[:, column] / values[pivot, column], values[pivot])
-        state = {x: number(v) for x, v in zip(equations, z[:, pivot], strict=False)}
+        state = {x: number(v) for x, v in zip(equations, z[:, pivot], strict=True)}
         row = substitute([chosen[k] for k in columns], state)
         for earlier, other in enumerate(rows):
             row = [a - row[earlier] * b for a, b in zip(row, other, strict=True)]

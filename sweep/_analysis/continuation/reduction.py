@@ -7,8 +7,10 @@ import numpy as np
 from sweep._analysis.continuation.field import Field
 from sweep._analysis.continuation.seeds import parameter_values, sizes
 from sweep_kernels.symbolic.calculus import directional
-from sweep_kernels.symbolic.conservation import Samples, independent, weights_of
+from sweep_kernels.symbolic.conservation import independent, sample, weights_of
 from sweep_kernels.symbolic.expr import ONE, ZERO, substitute, symbol, walk
+
+_SPREADS = (0.7, 2.5, 6.0)  # e-foldings: a law must hold far from the start too
 
 
 def with_angles(field: Field) -> Field:
@@ -29,12 +31,16 @@ def with_angles(field: Field) -> Field:
 def without_totals(field: Field) -> Field:
     """Eliminates one state for each linear conservation law. The start sets the totals."""
     rng = np.random.default_rng(0)
-    first, second = (_sampled(field, rng) for _ in range(2))
+    parameters = [parameter_values(field, 1, rng) for _ in range(2)]
+    values = [dict(zip(field.free, column[:, 0], strict=True)) for column in parameters]
+    typical = dict(zip(field.states, sizes(field), strict=True))
+    spreads = rng.choice(_SPREADS, 60 + 12 * field.size)
+    first, second = (sample(field.rates, typical, at, spreads, rng) for at in values)
     if min(first[0].shape[1], second[0].shape[1]) < 2 * field.size:
         return field
     # Eliminate the largest states, since a small one would be lost in the difference.
     kept: list[int] = []
-    start = np.abs(field.start(first[0][field.size :, :1]))[:, 0]
+    start = np.abs(field.start(parameters[0]))[:, 0]
     for index in np.argsort(start, kind="stable").tolist():
         if any(independent(rates[:, [*kept, index]]) for _, rates, _ in (first, second)):
             kept.append(index)
@@ -52,16 +58,3 @@ def without_totals(field: Field) -> Field:
         rates=tuple(field.rates[k] for k in kept),
         initial=tuple(field.initial[k] for k in kept),
     )
-
-
-def _sampled(field: Field, rng: np.random.Generator) -> Samples:
-    """Positions of many sizes at one set of parameters, the rates there, and each rate's unit."""
-    n, count = field.size, 60 + 12 * field.size
-    parameters = np.repeat(parameter_values(field, 1, rng), count, axis=1)
-    decades = rng.uniform(-1, 1, (n, count)) * rng.choice([0.5, 2, 5], count)
-    z = np.vstack([sizes(field)[:, None] * 10**decades, parameters])
-    rates = field.function(field.rates)(z).T
-    usable = np.isfinite(rates).all(axis=1)
-    z, rates = z[:, usable], rates[usable]
-    units = np.array([np.median(np.abs(r[r != 0])) if r.any() else 1.0 for r in rates.T])
-    return z, rates / units, units
