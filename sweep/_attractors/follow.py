@@ -184,9 +184,8 @@ class Follower:
         failures, growing = np.zeros(size, int), np.ones(size, bool)
         cliffs = _Cliffs(size)
         for _ in range(_ROUNDS * (2 if self._outcome == Outcome.EQUILIBRIUM else 1)):
-            if not len(
-                live := np.flatnonzero((done < 1) & (step >= shortest) & (failures < _FAILURES))
-            ):
+            live = np.flatnonzero((done < 1) & (step >= shortest) & (failures < _FAILURES))
+            if not len(live):
                 break
             way = np.minimum(done[live] + step[live], 1.0)
             led = self._lead(origin[:, live], target[:, live], way)
@@ -199,11 +198,8 @@ class Follower:
             if chaos:
                 taken |= overlap(self._system, at[:, live], found) > _IN_PLACE
             moved = live[taken]
-            done[moved], at[:, moved], state[:, moved] = (
-                way[taken],
-                found[:, taken],
-                final[:, taken],
-            )
+            done[moved] = way[taken]
+            at[:, moved], state[:, moved] = found[:, taken], final[:, taken]
             step[live[growing[live] & (change <= 0.5)]] *= 2
             step[live[~taken]] /= 2
             growing[live] = taken
@@ -300,7 +296,6 @@ class Follower:
 
 
 def _interruptible(kernel: Callable[..., Any], *arguments: Any) -> Any:
-
     with pool(1) as (submit, stop):
         return submit(partial(kernel, *arguments, stop=stop)).result()
 

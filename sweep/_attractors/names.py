@@ -1,18 +1,18 @@
 """The words on a map: the user's names for equilibria, else who survives."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections import Counter
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from sweep._attractors.signature import NEUTRAL_NOISE, POLISHED_NOISE, Verdicts, flagged, unpack
-from sweep._study.axes import Grid, per_grid
+from sweep._study.axes import Grid
 from sweep_kernels.abi.codes import Outcome, Stability
 from sweep_kernels.abi.coordinates import wrapped
 from sweep_kernels.abi.problem import Batch
-from sweep_kernels.symbolic.expr import ZERO, substitute, symbol
-from sweep_kernels.symbolic.source import NAMESPACE, function_source
+from sweep_kernels.symbolic.expr import ZERO, evaluate, substitute, symbol
 
 FORMULA_FIT = 1e-6  # of the value: how near a formula must come to lend an equilibrium its name
 LONGEST_NAME = 40  # characters in a list of survivors
@@ -27,10 +27,11 @@ def recognise(grid: Grid, batch: Batch, verdicts: Verdicts) -> np.ndarray:
     system, found = grid.system, np.full(batch.size, -1, np.int32)
     if not grid.study.model._parsed.equilibria:
         return found
-    parameters = [np.float64(value) for value in batch.parameters]
+    parameters = dict(zip(system.parameters, map(np.float64, batch.parameters), strict=True))
     neutral = verdicts["stability"] == Stability.NEUTRAL.value
     floor = np.where(neutral, NEUTRAL_NOISE, POLISHED_NOISE) if neutral.any() else POLISHED_NOISE
     best = (verdicts["outcome"] == Outcome.EQUILIBRIUM.value).astype(float)
+    is_angle = [name in system.angles for name in system.states]
     with np.errstate(all="ignore"):
         finals, slacks = [], []
         for column, name in enumerate(system.states):
@@ -40,42 +41,23 @@ def recognise(grid: Grid, batch: Batch, verdicts: Verdicts) -> np.ndarray:
             slack += floor * (np.pi if name in system.angles else verdicts["scale"][:, column])
             slack += 1e-300
             slacks.append(slack)
-        for position, (zeros, formulas) in enumerate(_compiled(grid)):
+        for position, formulas in enumerate(grid.study.model._parsed.equilibria.values()):
+            rows = [formulas[name] for name in system.states]
+            zeros = [k for k, row in enumerate(rows) if row is ZERO and not is_angle[k]]
             if not all((np.abs(finals[column]) <= slacks[column]).any() for column in zeros):
                 continue
             misfit: Any = None
-            values = formulas(0.0, parameters)
-            for name, value, final, slack in zip(
-                system.states, values, finals, slacks, strict=True
-            ):
-                error = final - value
-                if name in system.angles:
+            for column, value in enumerate(evaluate(rows, parameters)):
+                error = finals[column] - value
+                if is_angle[column]:
                     error = wrapped(error)
                 np.abs(error, out=error)
-                error /= slack
+                error /= slacks[column]
                 misfit = error if misfit is None else np.maximum(misfit, error, out=error)
             better = misfit < best  # false for NaN, where a formula does not apply
             np.copyto(found, position, where=better)
             np.fmin(best, misfit, out=best)
     return found
-
-
-@per_grid
-def _compiled(grid: Grid) -> list[tuple[list[int], Callable[..., Any]]]:
-    """For each named equilibrium, the states that are zero, and a function that gives them all."""
-    system, compiled = grid.system, []
-    inputs = {"parameters": [symbol(name) for name in system.parameters]}
-    for formulas in grid.study.model._parsed.equilibria.values():
-        rows = [formulas[name] for name in system.states]
-        namespace = dict(NAMESPACE)
-        exec(function_source("state", inputs, rows), namespace)
-        zeros = [
-            column
-            for column, name in enumerate(system.states)
-            if formulas[name] is ZERO and name not in system.angles
-        ]
-        compiled.append((zeros, namespace["state"]))
-    return compiled
 
 
 def stem(grid: Grid, outcome: Outcome, kind: np.ndarray) -> str:
@@ -110,11 +92,8 @@ def _merely_positive(grid: Grid) -> bool:
 def distinct(stems: list[str], taken: Iterable[str]) -> list[str]:
     """The stems, numbered where they repeat or are taken."""
     used = set(taken)
-    seen: set[str] = set()
-    numbered = set(used)
-    for name in stems:
-        (numbered if name in seen else seen).add(name)
-    used |= seen
+    numbered = used | {name for name, count in Counter(stems).items() if count > 1}
+    used.update(stems)
     last = dict.fromkeys(numbered, 0)
     names = []
     for name in stems:

@@ -1,7 +1,8 @@
 """What tells attractors apart: their kind, and a signature that does not depend on the start."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from sweep_kernels.symbolic.form import form_of
 from sweep_kernels.symbolic.system import System
 
 Verdicts = Mapping[str, np.ndarray]
+Rows = Callable[[str], np.ndarray]  # a variable at the chosen points, with a row for each state
 
 #: The outcomes whose attractor is more than a point, and all that have one.
 MOVING = (Outcome.CYCLE, Outcome.QUASIPERIODIC, Outcome.CHAOS, Outcome.HETEROCLINIC)
@@ -40,7 +42,7 @@ class Signature:
     noise: np.ndarray  # how far each may be off
 
 
-def _rows(system: System, verdicts: Verdicts, name: str, chosen: np.ndarray) -> np.ndarray:
+def _rows(system: System, verdicts: Verdicts, chosen: np.ndarray, name: str) -> np.ndarray:
     values = verdicts[name]
     if len(chosen) < len(values):
         values = values.take(chosen, axis=0)
@@ -77,10 +79,10 @@ def _kind(system: System, verdicts: Verdicts, chosen: np.ndarray, outcome: Outco
     return kind
 
 
-def _has_flat_direction(system: System, verdicts: Verdicts, chosen: np.ndarray) -> np.ndarray:
+def _has_flat_direction(system: System, rows: Rows) -> np.ndarray:
     """A line of equilibria may have an unstable stretch, which belongs to the same family."""
-    real = _rows(system, verdicts, "eigenvalue_real", chosen) - system.discrete
-    sizes = np.abs(real) + np.abs(_rows(system, verdicts, "eigenvalue_imag", chosen))
+    real = rows("eigenvalue_real") - system.discrete
+    sizes = np.abs(real) + np.abs(rows("eigenvalue_imag"))
     return sizes.min(axis=0) <= _FLAT * sizes.max(axis=0)
 
 
@@ -94,9 +96,9 @@ def _start_sizes(grid: Grid) -> np.ndarray:
 
 def measure(grid: Grid, verdicts: Verdicts, chosen: np.ndarray, outcome: Outcome) -> Signature:
     """The signatures of the points `chosen`, which all have this outcome."""
-    system = grid.system
+    system, rows = grid.system, partial(_rows, grid.system, verdicts, chosen)
     angle = np.array([name in system.angles for name in system.states])
-    scale = _finite(_rows(system, verdicts, "scale", chosen))
+    scale = _finite(rows("scale"))
     scale[angle] = np.pi
     # A state that holds only the others' rounding error has no scale of its own. One that is
     # merely in far smaller units shows that by its start.
@@ -105,16 +107,16 @@ def measure(grid: Grid, verdicts: Verdicts, chosen: np.ndarray, outcome: Outcome
     if outcome == Outcome.HETEROCLINIC:
         at = noise = np.zeros((1, len(chosen)))
     elif outcome == Outcome.EQUILIBRIUM:
-        at = _rows(system, verdicts, "final", chosen)
+        at = rows("final")
         floor = np.where(family, NEUTRAL_NOISE, POLISHED_NOISE) * scale
         noise = EQUILIBRIUM_NOISE * np.abs(at) + floor + rounding
-        family = family | _has_flat_direction(system, verdicts, chosen)
+        family = family | _has_flat_direction(system, rows)
         if angle.any():
             noise[angle] += EQUILIBRIUM_NOISE
             at, noise = _on_circle(at, angle), np.concatenate([noise, noise[angle]])
     else:
         floor = _EXTENT_FLOOR * scale + rounding
-        at, noise = _extent(system, verdicts, chosen, NOISE[outcome], floor)
+        at, noise = _extent(rows, angle, NOISE[outcome], floor)
         conserving = outcome == Outcome.CYCLE and form_of(system).conservation_laws > 0
         family = family | (outcome == Outcome.QUASIPERIODIC or conserving)
         if outcome == Outcome.CYCLE and "shape" in verdicts:
@@ -138,17 +140,10 @@ def _on_circle(values: np.ndarray, angle: np.ndarray) -> np.ndarray:
 
 
 def _extent(
-    system: System,
-    verdicts: Verdicts,
-    chosen: np.ndarray,
-    share: float,
-    floor: np.ndarray,
+    rows: Rows, angle: np.ndarray, share: float, floor: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Rows of minima, maxima and averages. An angle's range runs from 0 to its width."""
-    angle = np.array([name in system.angles for name in system.states])
-    low, high, average = (
-        _rows(system, verdicts, name, chosen) for name in ("minimum", "maximum", "average")
-    )
+    low, high, average = rows("minimum"), rows("maximum"), rows("average")
     width = high[angle] - low[angle]
     low[angle], high[angle] = 0.0, np.where(width < 0, width + 2 * np.pi, width)
     noise = share * (high - low) + floor
