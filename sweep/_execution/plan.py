@@ -11,7 +11,7 @@ import numpy as np
 
 from sweep._results import variables
 from sweep._results.dataset import provenance
-from sweep._results.layout import Layout
+from sweep._results.layout import Layout, point_bytes
 from sweep._study.axes import Grid
 from sweep._study.study import Study
 from sweep_kernels.abi.problem import Batch, Stop
@@ -101,10 +101,7 @@ class Plan:
 
     @cached_property
     def point_bytes(self) -> int:
-        return sum(
-            math.prod(self.extra[dim] for dim in variable.dims) * np.dtype(variable.dtype).itemsize
-            for variable in self.variables.values()
-        )
+        return point_bytes(self.variables, self.extra)
 
     def layout(self, attractors: Sequence[str] = ()) -> Layout:
         coords: dict[str, Any] = dict(self.grid.lazy_coords)

@@ -88,7 +88,6 @@ def trajectory(
 
 def report_failures(plan: Plan, dataset: "xr.Dataset") -> None:
     """Say how many paths stop early, which shows in the result only as NaN."""
-
     shape, states = plan.grid.shape, slice(len(plan.grid.system.states))
     paths, failed = dataset["trajectory"].variable, 0
     for key in block_keys(shape, block_shape(shape, _READ_AT_ONCE)):

@@ -42,16 +42,9 @@ class Layout:
         return self.variables[name].attrs | ({"coordinates": " ".join(others)} if others else {})
 
     @property
-    def point_bytes(self) -> int:
-        return sum(
-            math.prod(self.point_shape(name)) * np.dtype(variable.dtype).itemsize
-            for name, variable in self.variables.items()
-        )
-
-    @property
     def block(self) -> tuple[int, ...]:
         """The shape in which points are written. It depends on nothing but the result."""
-        points = min(BLOCK_POINTS, BLOCK_BYTES // self.point_bytes)
+        points = min(BLOCK_POINTS, BLOCK_BYTES // point_bytes(self.variables, self.extra))
         return block_shape(tuple(self.axes.values()), points)
 
     def empty(self, points: int) -> Arrays:
@@ -91,6 +84,13 @@ class Layout:
         return xr.Dataset(variables, coords, self.attrs)
 
 
+def point_bytes(variables: Mapping[str, Variable], extra: Mapping[str, int]) -> int:
+    return sum(
+        math.prod(extra[dim] for dim in variable.dims) * np.dtype(variable.dtype).itemsize
+        for variable in variables.values()
+    )
+
+
 def block_shape(shape: tuple[int, ...], points: int) -> tuple[int, ...]:
     """The largest box of at most `points` points that are consecutive in `shape`."""
     block: list[int] = []
@@ -107,3 +107,15 @@ def block_keys(shape: tuple[int, ...], block: tuple[int, ...]) -> Iterator[Key]:
             slice(n * step, min((n + 1) * step, length))
             for n, step, length in zip(position, block, shape, strict=True)
         )
+
+
+def coordinate_type(values: Any) -> Any:
+    dtype = np.asarray(values[:1]).dtype
+    return str if dtype.kind in "OUT" else dtype
+
+
+def write_coordinate(stored: Any, values: Any) -> None:
+    """A block at a time, since a long axis is never held in memory."""
+    dtype = object if coordinate_type(values) is str else None
+    for (part,) in block_keys((len(values),), (BLOCK_POINTS,)):
+        stored[part] = np.asarray(values[part], dtype=dtype)

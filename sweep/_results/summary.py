@@ -33,7 +33,7 @@ class Summary:
     def __init__(self, study: Study, names: Sequence[str]) -> None:
         self._study, self._names = study, list(names)
         self._counts = np.zeros(len(names), np.int64)
-        self._outcomes = np.zeros(len(Outcome), np.int64)
+        self._undefined = 0
         self._limits = np.zeros(len(Limit), np.int64)
         self._warnings = dict.fromkeys(Warnings, 0)
 
@@ -45,11 +45,10 @@ class Summary:
         limit: np.ndarray | None = None,
     ) -> None:
         self._counts += np.bincount(attractor.ravel(), minlength=len(self._counts))
-        for code in (Outcome.UNDECIDED, Outcome.UNDEFINED):
-            self._outcomes[code] += np.count_nonzero(outcome == code.value)
-        if limit is not None:
-            stopped = limit[outcome == Outcome.UNDECIDED.value]
-            self._limits += np.bincount(stopped, minlength=len(Limit))
+        self._undefined += int(np.count_nonzero(outcome == Outcome.UNDEFINED.value))
+        undecided = outcome == Outcome.UNDECIDED.value
+        stopped = np.full(undecided.sum(), Limit.NONE) if limit is None else limit[undecided]
+        self._limits += np.bincount(stopped, minlength=len(Limit))
         if warning is not None:
             for bit in Warnings:
                 self._warnings[bit] += int(np.count_nonzero(warning & bit.value))
@@ -76,14 +75,10 @@ class Summary:
 
     def notes(self) -> list[str]:
         """Warnings, each with what would help."""
-        unexplained = self._outcomes[Outcome.UNDECIDED] - self._limits[Limit.NONE + 1 :].sum()
-        counted = [
-            (self._limits[limit] if limit else unexplained, f"undecided: {self._advice(limit)}")
-            for limit in Limit
-        ]
+        counted = [(self._limits[limit], f"undecided: {self._advice(limit)}") for limit in Limit]
         counted += [
             (
-                self._outcomes[Outcome.UNDEFINED],
+                self._undefined,
                 "undefined: the equations gave NaN, as from 0/0 or the root or logarithm of a "
                 "negative number. Check the ranges and the initial values.",
             ),

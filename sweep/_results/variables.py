@@ -29,7 +29,7 @@ class Variable:
         return {"long_name": self.meaning, **self.flags}
 
 
-def _flag(
+def flag(
     meaning: str, names: Sequence[str], codes: Iterable[int], key: str = "flag_values"
 ) -> Variable:
     numbers = np.array(list(codes))
@@ -40,11 +40,11 @@ def _flag(
 
 def _coded(meaning: str, codes: type[IntEnum] | type[Warnings], key: str) -> Variable:
     members = codes.__members__
-    return _flag(meaning, [name.lower() for name in members], members.values(), key)
+    return flag(meaning, [name.lower() for name in members], members.values(), key)
 
 
 def attractor(names: Sequence[str]) -> Variable:
-    return _flag("attractor", names, range(len(names)))
+    return flag("attractor", names, range(len(names)))
 
 
 ALWAYS = {

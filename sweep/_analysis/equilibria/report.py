@@ -11,6 +11,7 @@ from sweep._analysis.equilibria.spectrum import TYPES
 from sweep._analysis.equilibria.survey import Survey
 from sweep._core.text import aligned, printable
 from sweep._results.dataset import provenance
+from sweep._results.variables import flag
 from sweep._study.methods import scheme_of
 from sweep_kernels.abi.codes import Stability
 
@@ -106,10 +107,7 @@ def as_data(found: Survey) -> dict[str, Any]:
 
 
 def _flags(words: list[str], meanings: list[str]) -> tuple[Any, ...]:
-    attrs = {
-        "flag_values": np.arange(len(meanings), dtype=np.int8),
-        "flag_meanings": " ".join(meaning.replace(" ", "_") for meaning in meanings),
-    }
+    attrs = flag("", meanings, range(len(meanings))).flags
     return "equilibrium", np.array([meanings.index(word) for word in words], np.int8), attrs
 
 

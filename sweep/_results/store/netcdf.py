@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from sweep._results.layout import BLOCK_POINTS, Arrays, Layout, block_keys
+from sweep._results.layout import Arrays, Layout, coordinate_type, write_coordinate
 from sweep._results.store.reading import UNDECODED, check_unchanged, identity, unreadable
 
 # HDF5's locks fail on some network disks, and a result is never changed in place.
@@ -34,7 +34,9 @@ def write(layout: Layout, chunks: Iterable[Arrays], path: Path) -> None:
         for name, length in (layout.axes | layout.extra).items():
             file.createDimension(name, length)
         for name, (dims, values, attrs) in layout.coords.items():
-            _write_coordinate(file, name, dims, values).setncatts(attrs)
+            stored = file.createVariable(name, coordinate_type(values), dims)
+            write_coordinate(stored, values)
+            stored.setncatts(attrs)
         for name, variable in layout.variables.items():
             # A fill value on a flag would make xarray read it as floats.
             fill = np.nan if variable.dtype == "float64" else False
@@ -44,15 +46,6 @@ def write(layout: Layout, chunks: Iterable[Arrays], path: Path) -> None:
         for key, arrays in layout.blocks(chunks):
             for name, array in arrays.items():
                 file.variables[name][(*key, ...)] = array
-
-
-def _write_coordinate(file: Any, name: str, dims: tuple[str, ...], values: Any) -> Any:
-    first = np.asarray(values[:1])
-    dtype = object if first.dtype.kind in "OUT" else first.dtype
-    stored = file.createVariable(name, str if dtype is object else dtype, dims)
-    for (part,) in block_keys((len(values),), (BLOCK_POINTS,)):
-        stored[part] = np.asarray(values[part], dtype=dtype)
-    return stored
 
 
 def write_dataset(dataset: "xr.Dataset", path: Path) -> None:

@@ -13,7 +13,7 @@ import zarr
 from zarr.codecs import ZstdCodec
 from zarr.storage import LocalStore
 
-from sweep._results.layout import BLOCK_POINTS, Arrays, Layout, block_keys
+from sweep._results.layout import BLOCK_POINTS, Arrays, Layout, coordinate_type, write_coordinate
 from sweep._results.store.reading import UNDECODED, check_unchanged, identity, unreadable
 from sweep._results.variables import VARIABLES
 
@@ -27,14 +27,9 @@ _CODECS = {"blosc", "bytes", "crc32c", "gzip", "sharding_indexed", "transpose", 
 def write(layout: Layout, chunks: Iterable[Arrays], path: Path) -> None:
     group = zarr.create_group(LocalStore(path), zarr_format=3, attributes=_plain(layout.attrs))
     for name, (dims, values, attrs) in layout.coords.items():
-        first = np.asarray(values[:1])
-        text = first.dtype.kind in "OUT"
-        block = (min(len(values), BLOCK_POINTS),)
-        stored = _create(
-            group, name, dims, (len(values),), block, str if text else first.dtype, attrs
-        )
-        for (part,) in block_keys((len(values),), (BLOCK_POINTS,)):
-            stored[part] = np.asarray(values[part], dtype=object if text else None)
+        shape, dtype = (len(values),), coordinate_type(values)
+        stored = _create(group, name, dims, shape, (min(*shape, BLOCK_POINTS),), dtype, attrs)
+        write_coordinate(stored, values)
     variables = {
         name: _create(
             group,
