@@ -25,7 +25,6 @@ NO_FATE = ("undefined", "undecided", "pending")
 
 def _roles(dataset: xr.Dataset) -> dict[str, set[bool]]:
     """For each axis, whether the values along it change the equations or only the start."""
-
     used = names_in(study_of(dataset).model._parsed.rates)
     roles: dict[str, set[bool]] = {str(dim): set() for dim in dataset["attractor"].dims}
     for coordinate in dataset.coords.values():

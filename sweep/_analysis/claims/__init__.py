@@ -1,8 +1,7 @@
 """What a paper claims about a model, and whether it is so."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -34,11 +33,10 @@ class Condition:
 
     text: str
     erratum: bool
-    holds: Callable[[Mapping[str, Any]], np.ndarray]
+    where: Expr
 
-
-def _holds(condition: Expr, values: Mapping[str, Any]) -> np.ndarray:
-    return np.asarray(tabulate([condition], values)[..., 0] != 0)
+    def holds(self, values: Mapping[str, Any]) -> np.ndarray:
+        return np.asarray(tabulate([self.where], values)[..., 0] != 0)
 
 
 def _applies(claim: Claim, claimed: Study, study: Study) -> bool:
@@ -60,6 +58,5 @@ def conditions(study: Study) -> list[Condition]:
         if claim.where is not None and any(
             _applies(claim, s, study) for s in claim.studies.values()
         ):
-            holds = partial(_holds, claim.where)
-            found.setdefault(claim.where, Condition(claim.where_text, claim.erratum, holds))
+            found.setdefault(claim.where, Condition(claim.where_text, claim.erratum, claim.where))
     return list(found.values())

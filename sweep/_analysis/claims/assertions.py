@@ -20,6 +20,7 @@ from sweep_kernels.symbolic.rounding import tabulate
 
 OF_A_TRAJECTORY = ("outcome", "attractor", "period", "lyapunov")
 OF_AN_EQUILIBRIUM = ("exists", "type", "largest_stable_step")
+NUMBERS = ("period", "lyapunov", "largest_stable_step")
 KEYS = (*OF_A_TRAJECTORY, "stability", "final", "eigenvalues", *OF_AN_EQUILIBRIUM)
 
 _OUTCOMES = [o.name.lower() for o in Outcome if o not in (Outcome.UNDECIDED, Outcome.PENDING)]
@@ -185,7 +186,7 @@ def _exists(key: str, given: Any, model: Model, where: str) -> Assertion:
 
 _READERS = {
     **dict.fromkeys(("outcome", "attractor", "stability", "type"), _words),
-    **dict.fromkeys(("period", "lyapunov", "largest_stable_step"), _number),
+    **dict.fromkeys(NUMBERS, _number),
     "final": _final,
     "eigenvalues": _eigenvalues,
     "exists": _exists,

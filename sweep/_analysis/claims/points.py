@@ -36,8 +36,7 @@ class Points:
 
 def _thinned(study: Study) -> Study:
     sizes = lengths(study)
-    spans = {name: axis for name, axis in study.sweep.items() if isinstance(axis, dict)}
-    spans = {name: axis for name, axis in spans.items() if name in sizes}
+    spans = {n: axis for n, axis in study.sweep.items() if isinstance(axis, dict) and n in sizes}
     share = min(USUAL_POINTS / math.prod(sizes.values()), 1) ** (1 / max(len(spans), 1))
     fewer = {
         name: axis | {"num": min(max(round(sizes[name] * share), 2), sizes[name])}
@@ -94,10 +93,6 @@ class _Regions:
         return {other: np.tile(column, 2) for other, column in line.items()} | {name: sides}
 
 
-def _joined(parts: list[Columns]) -> Columns:
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-
-
 def _grid(claim: Claim, study: Study) -> Grid:
     if not claim.own_axes:
         study = _thinned(study)
@@ -122,7 +117,7 @@ def choose(claim: Claim, study: Study) -> Points:
     for along, name in enumerate(lengths(grid.study), bool(study.points)):
         if name in spans:
             parts.append(regions.astride(columns, name, grid.shape, along))
-    columns = _joined(parts)
+    columns = {name: np.concatenate([part[name] for part in parts]) for name in names}
     region = regions.at(columns)
     keep = region > 0
     for name in spans:

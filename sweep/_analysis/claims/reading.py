@@ -139,11 +139,9 @@ def _check_steps(keys: Mapping[str, Any], study: Study, where: str) -> None:
         )
     if "dt" in study.solver or step_axis(study) or "dt" in study.model._parsed.names:
         return
-    formulas = {"where", "assuming", "final", "eigenvalues", "period", "lyapunov"}
-    formulas |= {
-        "largest_stable_step",
-        *["equilibrium"] * isinstance(keys.get("equilibrium"), dict),
-    }
+    formulas = {"where", "assuming", "final", "eigenvalues", *assertions.NUMBERS}
+    if isinstance(keys.get("equilibrium"), dict):
+        formulas.add("equilibrium")
     for name in sorted(formulas & keys.keys()):
         if any(mentions(text, ["dt"], where) for text in texts(keys[name])):
             raise InputError(f"{key(where, name)}: this uses dt, but no step is set. Give one.")

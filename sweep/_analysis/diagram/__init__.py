@@ -67,11 +67,13 @@ def diagram(
         usable_cores() if workers is None else checks.whole(workers, "workers", 1, MOST_WORKERS)
     )
     simulate = checks.flag(simulate, "simulate")
+    background = None
     if len(question.names) == 1:
         table, warnings = _branches(question, simulate, threads)
-        background = None
     else:
-        background = _map(question, threads, progress) if simulate else None
+        if simulate:
+            study = question.grid.study
+            background = run(study, record=["stability"], workers=threads, progress=progress)
         table, warnings = _curves(question)
     warnings = [*question.warnings, *warnings]
     coords = {"parameter": question.names, "state": list(question.grid.system.states)}
@@ -128,9 +130,3 @@ def _curves(question: Question) -> tuple[tables.Table, list[str]]:
         return tables.specials(question, []), []
     chart = Chart(question.field, _hints(question))
     return tables.specials(question, chart.curves), chart.warnings
-
-
-def _map(question: Question, threads: int, progress: bool | None) -> "xr.Dataset":
-
-    record = ["stability"]
-    return run(question.grid.study, record=record, workers=threads, progress=progress)

@@ -47,8 +47,6 @@ class _Collection:
         return [{name: v[row] for name, v in results[task].items()} for row, task in places]
 
     def add(self, columns: Sequence[int], starts: Any = None) -> None:
-        if not len(columns):
-            return
         for column, verdict in zip(columns, self.classify(columns, starts, "peaks"), strict=True):
             attracts = verdict["outcome"] in ATTRACTING
             is_new = attracts and not any(_same(verdict, other) for other in self.found[column])
@@ -56,8 +54,8 @@ class _Collection:
                 self.found[column].append(verdict | {"column": column, "own_start": starts is None})
 
     def add_pairs(self, pairs: Iterable[tuple[int, np.ndarray]]) -> None:
-        listed = list(pairs)
-        self.add([column for column, _ in listed], [start for _, start in listed])
+        if listed := list(pairs):
+            self.add(*zip(*listed, strict=True))
 
     def moving(self, column: int) -> list[Verdicts]:
         return [verdict for verdict in self.found[column] if verdict["outcome"] in MOVING]
@@ -108,18 +106,12 @@ def _detail(
 ) -> Iterator[tuple[int, np.ndarray]]:
     """Starts between the values whose attractors have more than one peak."""
 
-    def detailed(column: int) -> list[Verdicts]:
-        moving = collection.moving(column)
-        return [
-            v
-            for v in moving
-            if (
-                np.fmax.reduce(v["peaks"], 1) - np.fmin.reduce(v["peaks"], 1)
-                > 1e-3 * (v["maximum"] - v["minimum"])
-            ).any()
-        ]
+    def detailed(verdict: Verdicts) -> bool:
+        spread = np.fmax.reduce(verdict["peaks"], 1) - np.fmin.reduce(verdict["peaks"], 1)
+        return bool((spread > 1e-3 * (verdict["maximum"] - verdict["minimum"])).any())
 
-    sources = [(k, v) for k in range(0, len(ranked) - 1, stride) for v in detailed(ranked[k])]
+    coarse = range(0, len(ranked) - 1, stride)
+    sources = [(k, v) for k in coarse for v in collection.moving(ranked[k]) if detailed(v)]
     between = min(stride - 1, _MOST_DETAIL // max(len(sources), 1))
     offsets = [stride * (k + 1) // (between + 1) for k in range(between)]
     return ((ranked[k + offset], v["final"]) for k, v in sources for offset in offsets)
@@ -130,9 +122,8 @@ def _add_exponents(collection: _Collection, rows: list[Verdicts]) -> None:
     regular = [row for row in rows if row["outcome"] in (Outcome.EQUILIBRIUM, Outcome.CYCLE)]
     if regular:
         columns, starts = zip(*((row["column"], row["final"]) for row in regular), strict=True)
-        for row, again in zip(
-            regular, collection.classify(columns, starts, "spectrum"), strict=True
-        ):
+        verdicts = collection.classify(columns, starts, "spectrum")
+        for row, again in zip(regular, verdicts, strict=True):
             if again["outcome"] == row["outcome"]:
                 row["lyapunov"] = np.fmax.reduce(again["spectrum"])
 
@@ -158,11 +149,8 @@ def _further_starts(
         starts = list(low + width * rng.uniform(-0.5, 1.5, (_SCATTERED, len(low))))
         unstable = [state for state, stable in equilibria if not stable]
         for index in rng.permutation(len(unstable))[: _BESIDE // 2]:
-            nudge = (
-                0.01
-                * rng.normal(size=len(low))
-                * np.minimum(width, np.abs(unstable[index]) + 0.1 * width)
-            )
+            size = np.minimum(width, np.abs(unstable[index]) + 0.1 * width)
+            nudge = 0.01 * rng.normal(size=len(low)) * size
             starts += [unstable[index] + nudge, unstable[index] - nudge]
         for start in starts:
             start = np.where(populations, np.abs(start), start)

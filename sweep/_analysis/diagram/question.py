@@ -1,6 +1,7 @@
 """Checks what a diagram is asked for, and turns the study into equations to continue."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -13,16 +14,8 @@ from sweep._study.axes import Grid
 from sweep._study.roles import role
 from sweep._study.study import Study
 from sweep_kernels.abi.schemes import Scheme, combine
-from sweep_kernels.symbolic.expr import (
-    ZERO,
-    Expr,
-    evaluate,
-    names_in,
-    number,
-    substitute,
-    symbol,
-    uses_time,
-)
+from sweep_kernels.symbolic.expr import ZERO, Expr, names_in, number, substitute, symbol, uses_time
+from sweep_kernels.symbolic.rounding import tabulate
 
 MOST_STATES = 200
 _MOST_VALUES = 100_000  # simulated along one parameter, each with its peaks in memory
@@ -56,24 +49,21 @@ def pose(study: Study, negative: bool) -> Question:
             f"{grid.size:,}. Its branches and special points are exact with any number."
         )
     field, refine = _field(grid, negative), all(map(ranges.is_interval, study.sweep.values()))
+    unsolved = partial(Question, grid, refine, None)
     if uses_time(field.rates):
-        return Question(
-            grid, refine, None, ("The equations depend on t, so no equilibria are continued.",)
-        )
+        return unsolved(("The equations depend on t, so no equilibria are continued.",))
     with np.errstate(all="ignore"):
         field = without_totals(with_angles(field))
     if not field.size:
-        return Question(
-            grid, refine, None, ("No state ever changes, so there is nothing to continue.",)
-        )
+        return unsolved(("No state ever changes, so there is nothing to continue.",))
     used = names_in([*field.rates, *field.model_states.values(), field.step])
-    for name, free in zip(axes, field.free, strict=True):
-        if free not in used and role(study.model, name) == "initial":
+    idle = [name for name, free in zip(axes, field.free, strict=True) if free not in used]
+    for name in idle:
+        if role(study.model, name) == "initial":
             raise InputError(
                 f"{name}: this is a state, and its initial value moves no equilibrium. Vary a "
                 "parameter, or map the basins of attraction with sweep run."
             )
-    idle = [name for name, free in zip(axes, field.free, strict=True) if free not in used]
     return Question(
         grid, refine, field, tuple(f"No equilibrium depends on {name}." for name in idle)
     )
@@ -160,10 +150,9 @@ def values_at(question: Question, parameters: np.ndarray) -> dict[str, np.ndarra
 def formulas(question: Question, parameters: np.ndarray) -> dict[str, np.ndarray]:
     """The user's named equilibria, each with a row for every state."""
     parsed, values = question.grid.study.model._parsed, values_at(question, parameters)
+    values["any varied"] = parameters[0]  # gives the rows their length, even if only dt varies
     return {
-        label: np.array(
-            np.broadcast_arrays(*evaluate([state[x] for x in parsed.states], values), parameters[0])
-        )[:-1]
+        label: tabulate([state[x] for x in parsed.states], values).T
         for label, state in parsed.equilibria.items()
     }
 

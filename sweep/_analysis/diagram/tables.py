@@ -1,4 +1,4 @@
-"""A diagram's findings as the variables of its dataset, and its special points as JSON."""
+"""A diagram's findings as the variables of its dataset."""
 
 from typing import Any
 
@@ -40,20 +40,15 @@ def _parameters(question: Question, z: np.ndarray) -> np.ndarray:
 
 def _label(question: Question, states: np.ndarray, parameters: np.ndarray) -> str:
     """The user's name that fits most of these equilibria, or else who is present in them."""
-    floor = _ABSENT * np.abs(states).max(axis=0)
-    is_angle = np.isin(question.grid.system.states, list(question.grid.system.angles))
+    system, floor = question.grid.system, _ABSENT * np.abs(states).max(axis=0)
+    is_angle = [name in system.angles for name in system.states]
     for label, formula in formulas(question, parameters.T).items():
         error = np.where(is_angle, wrap(formula.T - states), formula.T - states)
         fits = np.abs(error) <= FORMULA_FIT * np.abs(states) + floor + 1e-14
         if fits.all(axis=1).mean() > _MOST_FIT:
             return label
-    system = question.grid.system
-    present = {
-        x
-        for x, values in zip(system.states, states.T, strict=True)
-        if np.median(np.abs(values)) > 0
-    }
-    survivors = [x for x in system.states if x in system.populations and x in present]
+    present = zip(system.states, np.median(np.abs(states), axis=0) > 0, strict=True)
+    survivors = [x for x, alive in present if alive and x in system.populations]
     return "+".join(survivors) or ("extinct" if system.populations else "")
 
 
@@ -92,9 +87,8 @@ def specials(question: Question, groups: list[list[Special]]) -> Table:
     """Each group is one curve, or a single point in a diagram of one parameter."""
     field, count = question.field, len(question.names)
     points = [special for group in groups for special in group]
-    z = np.array([special.z for special in points]).reshape(
-        -1, (field.size if field else 0) + count
-    )
+    width = (field.size if field else 0) + count
+    z = np.reshape([special.z for special in points], (-1, width))
     states, parameters = _states(question, z), _parameters(question, z)
     lengths = [len(group) for group in groups]
     curve = np.repeat(np.arange(len(groups), dtype=np.int32), lengths)
