@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from kernels.compiling import grid_of, integrate, model
+from kernels.compiling import classify, grid_of, integrate, model
 from sweep_kernels import engine
-from sweep_kernels.abi import schemes as tableaus
 from sweep_kernels.abi.problem import Stop, Stopped
+from sweep_kernels.abi.schemes import SCHEMES, Scheme
 
 DRIVEN = model({"x": 0.5, "y": 1}, {"k": 1}, x="x*(1 - y) * cos(t)", y="k*(x - y) + sin(2*t)")
 
@@ -104,6 +104,17 @@ def test_the_listing_takes_the_same_step_as_the_kernel():
 
 def test_amplification_is_the_truncated_exponential():
     z = np.array([-2.5, 1j, 0.3 - 2j])
-    np.testing.assert_allclose(tableaus.amplification("euler", z), 1 + z)
+    np.testing.assert_allclose(SCHEMES["euler"].amplification(z), 1 + z)
     series = 1 + z + z**2 / 2 + z**3 / 6 + z**4 / 24
-    np.testing.assert_allclose(tableaus.amplification("rk4", z), series)
+    np.testing.assert_allclose(SCHEMES["rk4"].amplification(z), series)
+
+
+def test_a_new_scheme_is_one_entry(monkeypatch):
+    kutta = Scheme(order=3, a=("1/2", "-1 2"), b="1/6 2/3 1/6", c="0 1/2 1")
+    monkeypatch.setitem(SCHEMES, "kutta", kutta)
+    paths = integrate(DRIVEN, [1.0], {"dt": [0.02, 0.01]}, method="kutta")
+    coarse, fine = np.abs(paths[:, 0] - reference([1.0])).max(axis=1)
+    assert np.log2(coarse / fine) == pytest.approx(3, abs=0.1)
+    # It is stable on the negative axis down to z = -2.5127.
+    found = classify(model({"x": 2}, x="1 - x"), {"dt": [2.51, 2.52]}, method="kutta")
+    assert found["outcome"] == ["equilibrium", "diverged"]

@@ -141,12 +141,3 @@ RODAS_DENSE = (
         " -6.594389125716872"
     ),
 )
-
-# TEMPORARY, until the kernels read `Scheme`.
-FIXED = {name: scheme for name, scheme in SCHEMES.items() if scheme.fixed}
-TSITOURAS = SCHEMES["auto"]
-TSITOURAS_ERROR, TSITOURAS_DENSE = TSITOURAS.error_weights, TSITOURAS.dense_weights
-
-
-def amplification(method: str, z: Any) -> Any:
-    return SCHEMES[method].amplification(z)

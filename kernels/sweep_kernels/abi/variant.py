@@ -1,48 +1,66 @@
 """Which of a model's kernels is meant, and where things lie in its block."""
 
 from dataclasses import dataclass
+from enum import Enum
+from functools import cached_property
+from typing import Any
 
-from sweep_kernels.abi import layout as at
+from sweep_kernels.abi.coordinates import Coordinate, coordinates_of
+from sweep_kernels.abi.fields import SAMPLES, Lane
+from sweep_kernels.abi.records import Field, Vector
+from sweep_kernels.abi.schemes import Scheme
 from sweep_kernels.symbolic.form import Form
+
+
+class Task(Enum):
+    """Each has a kernel with only what it needs, and but for PROBE a driver of its name."""
+
+    PATHS = "paths"  # step to given times
+    SETTLE = "settle"  # track extremes
+    PROBE = "probe"  # look for an equilibrium
+    EXPLORE = "explore"  # follow a tangent vector, and halt on returns
+    MEASURE = "measure"  # sample each step
+    SPECTRUM = "spectrum"  # follow a tangent vector for each state
+
+    @property
+    def judges(self) -> bool:
+        return self in (Task.SETTLE, Task.EXPLORE)
 
 
 @dataclass(frozen=True)
 class Variant:
-    """Each role compiles only what it needs, and only when a point first needs it.
+    """A block is rows of floats with one column for each lane.
 
-    `paths` steps to given times. `settle` tracks extremes, and `probe` looks for an equilibrium.
-    `explore` adds a tangent and halts on returns. `measure` samples each step. `spectrum` has
-    a tangent for each state.
+    It holds the scalars of `Lane`; its vectors, a row for each state; the model's constants;
+    samples along the last step; two Jacobians; scratch.
     """
 
     form: Form
-    role: str
-    method: str  # auto, euler, rk4 or discrete
+    task: Task
+    scheme: Scheme
     implicit: bool = False
 
     @property
     def tangents(self) -> int:
-        return {"explore": 1, "spectrum": self.form.n}.get(self.role, 0)
+        return {Task.EXPLORE: 1, Task.SPECTRUM: self.form.n}.get(self.task, 0)
 
-    @property
-    def logarithmic(self) -> list[bool]:
+    @cached_property
+    def coordinates(self) -> list[Coordinate]:
         """Settling saves the exponentials, and leaves every deep trough to the next stage."""
-        return self.form.logarithmic("euler" if self.role == "settle" else self.method)
+        return coordinates_of(self.form, self.scheme.adaptive and self.task != Task.SETTLE)
 
     @property
     def reported(self) -> int:
         return self.form.n + len(self.form.observed)
 
-    def row(self, vector: int, state: int = 0) -> int:
-        return at.NUMBERS + vector * self.form.n + state
-
-    @property
-    def vectors(self) -> int:
-        return at.TANGENT + max(self.tangents, 1)
+    def row(self, field: Field[Any], state: int = 0) -> int:
+        if isinstance(field, Vector):
+            return len(Lane.scalars) + field.row * self.form.n + state
+        return field.row
 
     @property
     def constants(self) -> int:
-        return self.row(self.vectors)
+        return self.row(Lane.tangent) + max(self.tangents, 1) * self.form.n
 
     @property
     def samples(self) -> int:
@@ -50,7 +68,7 @@ class Variant:
 
     @property
     def jacobians(self) -> int:
-        return self.samples + (at.SAMPLES + 1) * self.reported
+        return self.samples + (SAMPLES + 1) * self.reported
 
     @property
     def scratch(self) -> int:

@@ -2,15 +2,16 @@
 
 import math
 
+from sweep_kernels.abi.fields import Modes
+from sweep_kernels.abi.records import Floats
 from sweep_kernels.drivers.functions import compiled
-from sweep_kernels.drivers.memory import View
 
 _EPSILON = 2.3e-16
 
 
 @compiled
-def eigenvalues(a: View, n: int, out: View) -> None:
-    """Write real parts to `out[0]` and imaginary ones to `out[1]`, or NaN. It destroys `a`."""
+def eigenvalues(a: Floats, n: int, out: Modes) -> None:
+    """They are NaN if the QR algorithm fails. It destroys `a`."""
     m = _isolate(a, n, out)
     if m == 2:
         _pair(a[0, 0], a[0, 1] * a[1, 0], a[1, 1], out, 0)
@@ -21,7 +22,7 @@ def eigenvalues(a: View, n: int, out: View) -> None:
 
 
 @compiled
-def _isolate(a: View, m: int, out: View) -> int:
+def _isolate(a: Floats, m: int, out: Modes) -> int:
     """Split off each state that affects no other, or that no other affects.
 
     Its eigenvalue is then exact, like that of an extinct species. Returns the size of the rest.
@@ -36,7 +37,7 @@ def _isolate(a: View, m: int, out: View) -> int:
             i += 1
             continue
         m -= 1
-        out[0, m], out[1, m] = a[i, i], 0.0
+        out.real[m], out.imaginary[m] = a[i, i], 0.0
         for j in range(m + 1):
             a[i, j] = a[m, j]
         for j in range(m):
@@ -46,22 +47,22 @@ def _isolate(a: View, m: int, out: View) -> int:
 
 
 @compiled
-def _pair(first: float, product: float, second: float, out: View, place: int) -> None:
+def _pair(first: float, product: float, second: float, out: Modes, place: int) -> None:
     """The eigenvalues of a 2 x 2 matrix, from its diagonal and the product of the other two."""
     half = 0.5 * (first - second)
     square = half * half + product
     if square < 0:
-        out[0, place] = out[0, place + 1] = 0.5 * (first + second)
-        out[1, place], out[1, place + 1] = math.sqrt(-square), -math.sqrt(-square)
+        out.real[place] = out.real[place + 1] = 0.5 * (first + second)
+        out.imaginary[place], out.imaginary[place + 1] = math.sqrt(-square), -math.sqrt(-square)
     else:
         wide = half + math.copysign(math.sqrt(square), half)
         shift = product / wide if wide != 0 else 0.0
-        out[0, place], out[0, place + 1] = first + shift, second - shift
-        out[1, place] = out[1, place + 1] = 0.0
+        out.real[place], out.real[place + 1] = first + shift, second - shift
+        out.imaginary[place] = out.imaginary[place + 1] = 0.0
 
 
 @compiled
-def _cubic(a: View, out: View) -> bool:
+def _cubic(a: Floats, out: Modes) -> bool:
     """Solve the characteristic polynomial, unless close or very unequal roots make that inexact."""
     minor = a[1, 1] * a[2, 2] - a[1, 2] * a[2, 1]
     trace = a[0, 0] + a[1, 1] + a[2, 2]
@@ -83,7 +84,7 @@ def _cubic(a: View, out: View) -> bool:
     slope = (3 * root - 2 * trace) * root + minors
     root -= (((root - trace) * root + minors) * root - determinant) / slope
     middle, product = 0.5 * (trace - root), determinant / root
-    out[0, 2], out[1, 2] = root, 0.0
+    out.real[2], out.imaginary[2] = root, 0.0
     _pair(middle, middle * middle - product, middle, out, 0)
     size = root * root + abs(product) + middle * middle + a[0, 0] ** 2 + a[1, 1] ** 2 + a[2, 2] ** 2
     gap = min(abs(slope), abs(middle * middle - product))
@@ -91,7 +92,7 @@ def _cubic(a: View, out: View) -> bool:
 
 
 @compiled
-def _balance(a: View, m: int) -> None:
+def _balance(a: Floats, m: int) -> None:
     """Rescale the states by powers of two, so that their units do not matter."""
     for _ in range(50):
         changed = False
@@ -116,7 +117,7 @@ def _balance(a: View, m: int) -> None:
 
 
 @compiled
-def _rotate(a: View, i: int, x: float, y: float, low: int, high: int) -> float:
+def _rotate(a: Floats, i: int, x: float, y: float, low: int, high: int) -> float:
     """Rotate states i and i + 1 of the block [low, high) so that (x, y) becomes (length, 0)."""
     length = math.hypot(x, y)
     if y == 0:
@@ -130,7 +131,7 @@ def _rotate(a: View, i: int, x: float, y: float, low: int, high: int) -> float:
 
 
 @compiled
-def _clear_column(a: View, column: int, last: int, low: int, high: int) -> None:
+def _clear_column(a: Floats, column: int, last: int, low: int, high: int) -> None:
     """Make the entries below the subdiagonal zero, down to row `last`."""
     for i in range(last - 1, column, -1):
         _rotate(a, i, a[i, column], a[i + 1, column], low, high)
@@ -138,13 +139,13 @@ def _clear_column(a: View, column: int, last: int, low: int, high: int) -> None:
 
 
 @compiled
-def _to_hessenberg(a: View, m: int) -> None:
+def _to_hessenberg(a: Floats, m: int) -> None:
     for column in range(m - 2):
         _clear_column(a, column, m - 1, 0, m)
 
 
 @compiled
-def _francis(a: View, m: int, out: View) -> None:
+def _francis(a: Floats, m: int, out: Modes) -> None:
     """The QR algorithm with implicit double shifts."""
     high, sweeps = m, 0
     while high > 0:
@@ -156,7 +157,7 @@ def _francis(a: View, m: int, out: View) -> None:
             low -= 1
         last = high - 1
         if high - low <= 2:
-            out[0, last], out[1, last] = a[last, last], 0.0
+            out.real[last], out.imaginary[last] = a[last, last], 0.0
             if low < last:
                 _pair(a[low, low], a[low, last] * a[last, low], a[last, last], out, low)
             high, sweeps = low, 0
@@ -164,7 +165,7 @@ def _francis(a: View, m: int, out: View) -> None:
         sweeps += 1
         if sweeps > 300:
             for k in range(high):
-                out[0, k] = out[1, k] = math.nan
+                out.real[k] = out.imaginary[k] = math.nan
             return
         first, second = a[last - 1, last - 1], a[last, last]
         product = a[last - 1, last] * a[last, last - 1]

@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from sweep_kernels.abi import layout as at
+from sweep_kernels.abi.fields import Halt, Job
 from sweep_kernels.drivers.functions import compiled
-from sweep_kernels.drivers.job import Job, interrupted, lane_of, load, output_of
-from sweep_kernels.drivers.memory import call, view
+from sweep_kernels.drivers.memory import call
+from sweep_kernels.drivers.schedule import job_at, lane_of, load, output_of
 
 _SLACK = 1e-9  # of a step: a time this close to a multiple of the step is one
 
@@ -19,21 +19,20 @@ _SLACK = 1e-9  # of a step: a time this close to a multiple of the step is one
 @compiled
 def _advance(job: Job, used: int, time: float) -> None:
     """Take every whole step up to `time`. Lanes differ only if the step is swept."""
-    numbers = view(job[at.BLOCK], 0, job[at.WIDTH], 1)
-    for k in range(used):
-        numbers[at.STOP, k] = np.floor(time / numbers[at.DT, k] * (1 + 1e-15) + _SLACK)
-    while not interrupted(job):
-        steps, busy = view(job[at.OPTION_LIST], 0, 1, 0)[at.BURST], False
+    while not job.stop[0]:
+        steps, busy = float(job.burst), False
         for k in range(used):
-            left = numbers[at.STOP, k] - numbers[at.TICK, k]
-            numbers[at.HALT, k], numbers[at.H, k] = left <= 0, numbers[at.DT, k]
+            lane = lane_of(job, k)
+            left = np.floor(time / lane.dt * (1 + 1e-15) + _SLACK) - lane.tick
+            lane.halt, lane.h = Halt.NONE if left > 0 else Halt.STOPPED, lane.dt
             if left > 0:
                 steps, busy = min(steps, left), True
         if not busy:
             return
-        call(job[at.KERNEL], job[at.BLOCK], int(steps))
+        call(job.kernel, job.block, int(steps))
         for k in range(used):
-            numbers[at.TICK, k] += 0.0 if numbers[at.HALT, k] else steps
+            lane = lane_of(job, k)
+            lane.tick += steps if lane.halt == Halt.NONE else 0.0
 
 
 @compiled
@@ -41,31 +40,28 @@ def _record(job: Job, used: int, cursor: int, time: float) -> None:
     between = False
     for k in range(used):
         lane = lane_of(job, k)
-        me = lane.me
-        me[at.H] = time - me[at.TICK] * me[at.DT]
-        on_grid = me[at.H] <= _SLACK * me[at.DT] + 1e-15 * time
-        me[at.HALT] = on_grid or lane.options[at.METHOD] == at.DISCRETE
-        between |= not me[at.HALT]
+        lane.h = time - lane.tick * lane.dt
+        on_grid = lane.h <= _SLACK * lane.dt + 1e-15 * time or job.discrete
+        lane.halt, between = Halt.STOPPED if on_grid else Halt.NONE, between or not on_grid
         for i in range(lane.n):
-            lane.vec[at.Y0, i] = lane.vec[at.Y, i]
+            lane.old[i] = lane.y[i]
     if between:
-        call(job[at.KERNEL], job[at.BLOCK], 1)
+        call(job.kernel, job.block, 1)
     for k in range(used):
         lane = lane_of(job, k)
-        output = output_of(lane, job[at.TIME_COUNT])
+        output = output_of(lane, job.time_count)
         for i in range(lane.n):
-            y = lane.vec[at.Y, i]
-            output[cursor, i] = y if abs(y) < math.inf else math.nan
-            lane.vec[at.Y, i] = lane.vec[at.Y0, i]
+            output[cursor, i] = lane.y[i] if abs(lane.y[i]) < math.inf else math.nan
+            lane.y[i] = lane.old[i]
 
 
-def run(job: Job, _: int) -> None:
-    times, first = view(job[at.TIMES], 0, 1, 0), 0
-    while first < job[at.TODO_COUNT] and not interrupted(job):
-        used = min(job[at.WIDTH], job[at.TODO_COUNT] - first)
+def run(address: int, _: int) -> None:
+    job, first = job_at(address), 0
+    while first < job.queued and not job.stop[0]:
+        used = min(job.width, job.queued - first)
         for k in range(used):
             load(job, k, first + k)
-        for cursor in range(job[at.TIME_COUNT]):
-            _advance(job, used, times[cursor])
-            _record(job, used, cursor, times[cursor])
+        for cursor in range(job.time_count):
+            _advance(job, used, job.times[cursor])
+            _record(job, used, cursor, job.times[cursor])
         first += used

@@ -1,31 +1,60 @@
-"""The caller's memory and functions, as numba sees them.
+"""Views, records and C functions, as numba sees them.
 
-A `View` indexes like an array of floats. It has no reference count, negative indices or checks,
-and so compiles in a fraction of the time, which a user waits for after installing.
+None has a reference count, negative indices or checks. So they compile in a fraction of the time
+that arrays take, which a user waits for after installing.
 """
 
 import operator
 from collections.abc import Callable
-from typing import Any, cast
+from enum import IntEnum
+from typing import Any, TypeVar, cast, get_origin
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.core.typing.templates import AbstractTemplate, infer_global, signature
-from numba.extending import intrinsic, lower_builtin, models, register_model
+from numba.core.typing import templates
+from numba.extending import (
+    intrinsic,
+    lower_builtin,
+    lower_getattr_generic,
+    lower_setattr_generic,
+    models,
+    register_model,
+    type_callable,
+)
 
-View = Any
+from sweep_kernels.abi.fields import Job
+from sweep_kernels.abi.records import Floats, Link, Record, Vector, View, part
+
+R = TypeVar("R", bound=Record)
 _WORD, _FLOAT = ir.IntType(64), ir.DoubleType()
 
 
 class _ViewType(types.Type):
     """An address, and the strides of a first and a second index."""
 
-    def __init__(self) -> None:
-        super().__init__("View")
+    def __init__(self, kind: type = float) -> None:
+        self.kind = kind
+        super().__init__(f"View{kind.__name__}")
 
 
-_VIEW = _ViewType()
+class _RecordType(types.Type):
+    """Views of the scalars and of the vectors, followed by the links."""
+
+    def __init__(self, record: type[Record]) -> None:
+        self.record = record
+        self.members = [_ViewType(), _ViewType(), *(_type(link.kind) for link in record.links)]
+        super().__init__(record.__name__)
+
+
+def _type(kind: Any) -> Any:
+    if (get_origin(kind) or kind) is View:
+        return _ViewType()
+    if issubclass(kind, Record):
+        return _RecordType(kind)
+    if issubclass(kind, IntEnum):
+        return types.IntEnumMember(kind, types.int64)
+    return {float: types.float64, int: types.int64, bool: types.boolean}[kind]
 
 
 @register_model(_ViewType)
@@ -34,64 +63,158 @@ class _ViewModel(models.PrimitiveModel):
         super().__init__(manager, kind, ir.ArrayType(_WORD, 3))
 
 
-def _index_type(index: Any) -> Any:
-    return types.UniTuple(types.int64, 2) if isinstance(index, types.BaseTuple) else types.int64
+@register_model(_RecordType)
+class _RecordModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        members = [manager.lookup(member).get_value_type() for member in kind.members]
+        super().__init__(manager, kind, ir.LiteralStructType(members))
 
 
-@infer_global(operator.getitem)
-class _Get(AbstractTemplate):
-    def generic(self, args: Any, keywords: Any) -> Any:
-        return signature(types.float64, _VIEW, _index_type(args[1])) if args[0] == _VIEW else None
-
-
-@infer_global(operator.setitem)
-class _Set(AbstractTemplate):
-    def generic(self, args: Any, keywords: Any) -> Any:
-        if args[0] == _VIEW:
-            return signature(types.none, _VIEW, _index_type(args[1]), types.float64)
-        return None
-
-
-def _cell(builder: Any, view: Any, index: Any) -> Any:
+def _cell(builder: Any, view: Any, *indices: Any) -> Any:
     address, *strides = cgutils.unpack_tuple(builder, view)
-    indices = [index] if index.type == _WORD else cgutils.unpack_tuple(builder, index)
     pointer = builder.inttoptr(address, _FLOAT.as_pointer())
     for position, stride in zip(indices, strides, strict=False):
         pointer = builder.gep(pointer, [builder.mul(position, stride)])
     return pointer
 
 
+def _view(builder: Any, cell: Any, first: Any, second: Any) -> Any:
+    return cgutils.pack_array(builder, [builder.ptrtoint(cell, _WORD), first, second])
+
+
+def _load(builder: Any, cell: Any, kind: type, constant: bool = False) -> Any:
+    value = builder.load(cell)
+    if constant:  # or else it would be read again after each store
+        value.set_metadata("invariant.load", builder.module.add_metadata([]))
+    if kind is bool:
+        return builder.fcmp_unordered("!=", value, _FLOAT(0))
+    if issubclass(kind, IntEnum):
+        return builder.fptosi(value, _WORD)
+    if kind is View:
+        return cgutils.pack_array(builder, [builder.bitcast(value, _WORD), _WORD(1), _WORD(0)])
+    return builder.bitcast(value, _WORD) if kind is int else value
+
+
+def _store(builder: Any, cell: Any, kind: type, value: Any) -> None:
+    if kind is not float:
+        value = builder.bitcast(value, _FLOAT) if kind is int else builder.uitofp(value, _FLOAT)
+    builder.store(value, cell)
+
+
+def _index_type(index: Any) -> Any:
+    return types.UniTuple(types.int64, 2) if isinstance(index, types.BaseTuple) else types.int64
+
+
+def _indexed(builder: Any, view: Any, index: Any) -> Any:
+    indices = [index] if index.type == _WORD else cgutils.unpack_tuple(builder, index)
+    return _cell(builder, view, *indices)
+
+
+@templates.infer_global(operator.getitem)
+@templates.infer_global(operator.setitem)
+class _Item(templates.AbstractTemplate):
+    def generic(self, args: Any, keywords: Any) -> Any:
+        if not isinstance(args[0], _ViewType):
+            return None
+        item, place = _type(args[0].kind), (args[0], _index_type(args[1]))
+        return item(*place) if len(args) == 2 else types.none(*place, item)
+
+
 @lower_builtin(operator.getitem, _ViewType, types.Any)
-def _get(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    return builder.load(_cell(builder, *args))
+def _get_item(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return _load(builder, _indexed(builder, *args), signature.args[0].kind)
 
 
 @lower_builtin(operator.setitem, _ViewType, types.Any, types.Any)
-def _set(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    builder.store(args[2], _cell(builder, *args[:2]))
+def _set_item(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    _store(builder, _indexed(builder, *args[:2]), signature.args[0].kind, args[2])
     return context.get_dummy_value()
 
 
-def _view(context: Any, address: Any, offset: Any, first: Any, second: Any) -> Any:
-    """The floats from `offset` after `address` on, with the given strides."""
+@type_callable(part)
+def _part_type(context: Any) -> Any:
+    return lambda view, start, first, second: view(view, *[types.int64] * 3)
+
+
+@lower_builtin(part, types.VarArg(types.Any))
+def _part(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    step = builder.extract_value(args[0], 1)
+    return _view(builder, _cell(builder, *args[:2]), *(builder.mul(step, k) for k in args[2:]))
+
+
+@templates.infer_getattr
+class _Fields(templates.AttributeTemplate):
+    key = _RecordType
+
+    def generic_resolve(self, owner: Any, name: str) -> Any:  # type: ignore[override]
+        field = getattr(owner.record, name)
+        return _ViewType(field.kind) if isinstance(field, Vector) else _type(field.kind)
+
+
+@lower_getattr_generic(_RecordType)
+def _get_field(context: Any, builder: Any, owner: Any, record: Any, name: str) -> Any:
+    field = getattr(owner.record, name)
+    if isinstance(field, Link):
+        return builder.extract_value(record, 2 + field.row)
+    table = builder.extract_value(record, int(isinstance(field, Vector)))
+    cell = _cell(builder, table, _WORD(field.row))
+    if isinstance(field, Vector):
+        return _view(builder, cell, builder.extract_value(table, 2), _WORD(0))
+    return _load(builder, cell, field.kind, constant=owner.record is Job)
+
+
+@lower_setattr_generic(_RecordType)
+def _set_field(context: Any, builder: Any, signature: Any, args: Any, name: str) -> None:
+    field = getattr(signature.args[0].record, name)
+    cell = _cell(builder, builder.extract_value(args[0], 0), _WORD(field.row))
+    _store(builder, cell, field.kind, args[1])
+
+
+def constructor(record: type[R]) -> Callable[..., R]:
+    """A compiled function of `scalars[field]`, `vectors[field, state]` and the record's links.
+
+    In Python, where rules are tried on made-up data, the record gets only its vectors.
+    """
+    kind = _RecordType(record)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        start = builder.add(args[0], builder.mul(args[1], _WORD(8)))
-        return cgutils.pack_array(builder, [start, *args[2:]])
+        return cgutils.make_anonymous_struct(builder, args)
 
-    return _VIEW(*[types.int64] * 4), generate
+    def construct(scalars: Floats, vectors: Floats, *links: Any) -> R:
+        made, (first, second) = record(), vectors.strides
+        for name, field in vars(record).items():
+            if isinstance(field, Vector):
+                view: Floats = View(vectors.cells, vectors.start + field.row * first, (second, 0))
+                setattr(made, name, view)
+        return made
+
+    class Construct(templates.ConcreteTemplate):
+        key = staticmethod(construct)
+        cases = (kind(*kind.members),)
+
+    templates.infer_global(construct, types.Function(Construct))
+    lower_builtin(construct, types.VarArg(types.Any))(generate)
+    return construct
 
 
-def _call(context: Any, function: Any, address: Any, number: Any) -> Any:
-    """Call the C function `void function(void *address, int64 number)`."""
+def _floats_at(context: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return cgutils.pack_array(builder, [args[0], _WORD(1), _WORD(0)])
+
+    return _ViewType()(types.int64), generate
+
+
+def _call(context: Any, function: Any, memory: Any, number: Any) -> Any:
+    """Call the C function `void function(void *memory, int64 number)`."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         kind = ir.FunctionType(ir.VoidType(), [_WORD, _WORD])
-        builder.call(builder.inttoptr(args[0], kind.as_pointer()), args[1:])
+        address = builder.extract_value(args[1], 0)
+        builder.call(builder.inttoptr(args[0], kind.as_pointer()), [address, args[2]])
         return context.get_dummy_value()
 
-    return types.void(*[types.int64] * 3), generate
+    return types.void(types.int64, _ViewType(), types.int64), generate
 
 
-view = cast(Callable[[int, int, int, int], View], intrinsic(_view))
-call = cast(Callable[[int, int, int], None], intrinsic(_call))
+floats_at = cast(Callable[[int], Floats], intrinsic(_floats_at))
+call = cast(Callable[[int, Floats, int], None], intrinsic(_call))

@@ -1,42 +1,41 @@
 """Error-controlled trajectories at given times. The output starts out as NaN."""
 
-from sweep_kernels.abi import layout as at
+from sweep_kernels.abi import tolerances as tol
+from sweep_kernels.abi.fields import Halt, Lane, Stage
 from sweep_kernels.drivers.functions import compiled
-from sweep_kernels.drivers.job import Lane, driver, output_of, resume, save, too_stiff
-from sweep_kernels.drivers.memory import view
-from sweep_kernels.drivers.troughs import hold_up, true_value
+from sweep_kernels.drivers.schedule import driver, output_of, resume, save, too_stiff
+from sweep_kernels.drivers.troughs import lift, true_value
+
+_OVERFLOW = 1e300
 
 
 @compiled
 def _start(lane: Lane) -> None:
-    me = lane.me
-    me[at.CURSOR] = lane.facts[at.SAVED_CURSOR]
-    if lane.options[at.IMPLICIT]:
+    if lane.job.implicit:
         resume(lane)
-    lane.facts[at.STAGE] = at.DECIDED
-    me[at.STOP] = view(lane.job[at.TIMES], 0, 1, 0)[int(me[at.CURSOR])]
+    lane.cursor, lane.point.stage = int(lane.point.cursor), Stage.DECIDED
+    lane.stop = lane.job.times[lane.cursor]
 
 
 @compiled
 def _visit(lane: Lane) -> bool:
-    me, times, count = lane.me, view(lane.job[at.TIMES], 0, 1, 0), lane.job[at.TIME_COUNT]
-    if me[at.LARGEST] > 1e300 or me[at.STALLED] >= 8:
+    times, count = lane.job.times, lane.job.time_count
+    if lane.largest > _OVERFLOW or lane.stalls >= tol.STALLS:
         return True
-    if me[at.HALT]:
-        output, cursor = output_of(lane, count), int(me[at.CURSOR])
-        while cursor < count and times[cursor] <= me[at.T]:
+    if lane.halt != Halt.NONE:
+        while lane.cursor < count and times[lane.cursor] <= lane.t:
             for i in range(lane.n):
-                output[cursor, i] = true_value(lane, i)
-            cursor += 1
-        if cursor == count:
+                output_of(lane, count)[lane.cursor, i] = true_value(lane, i)
+            lane.cursor += 1
+        if lane.cursor == count:
             return True
-        me[at.CURSOR], me[at.STOP], me[at.HALT] = cursor, times[cursor], 0
-    hold_up(lane)
+        lane.stop, lane.halt = times[lane.cursor], Halt.NONE
+    lift(lane)
     if too_stiff(lane):
-        save(lane, at.TOO_STIFF)
-        lane.facts[at.SAVED_CURSOR] = me[at.CURSOR]
+        save(lane, Stage.TOO_STIFF)
+        lane.point.cursor = lane.cursor
         return True
-    return me[at.STEPS] > lane.options[at.MAX_STEPS]
+    return lane.steps > lane.job.max_steps
 
 
 run = driver(_start, _visit)

@@ -1,45 +1,44 @@
 """What the ranges of the states show, from one window to the next."""
 
-from sweep_kernels.abi import layout as at
-from sweep_kernels.drivers.cycles import at_rest
+import math
+
+from sweep_kernels.abi import tolerances as tol
+from sweep_kernels.abi.fields import Lane, Presence
+from sweep_kernels.drivers.coordinates import is_angle, is_logarithm, is_plain, level, size, top
+from sweep_kernels.drivers.endings import grew
 from sweep_kernels.drivers.functions import compiled
-from sweep_kernels.drivers.job import Lane
-from sweep_kernels.drivers.verdict import grew
-from sweep_kernels.drivers.window import DYING, GONE, level, size, top
+from sweep_kernels.drivers.troughs import is_deep, went_deep
+from sweep_kernels.drivers.window import at_rest, present
+
+_VANISHED_DEPTH = -math.log(tol.VANISHED)
 
 
 @compiled
 def heteroclinic(lane: Lane) -> bool:
     """Whether a species keeps recovering from troughs that deepen ever faster."""
-    vec = lane.vec
     for i in range(lane.n):
-        depth = vec[at.PEAK, i] - vec[at.TROUGH, i]
-        present = vec[at.KIND, i] == at.LOGARITHMIC and vec[at.BASE, i] != 0
-        if present and depth > 40 and vec[at.Y, i] > vec[at.PEAK, i] - 10:
-            deepening = depth - vec[at.DEPTH, i]
-            faster = deepening > max(0.0, vec[at.DEEPENING, i])
+        depth = lane.peak[i] - lane.trough[i]
+        recovered = depth > tol.TROUGH_DEPTH and lane.y[i] > lane.peak[i] - tol.RECOVERY_DEPTH
+        if recovered and is_logarithm(lane, i) and lane.base[i] != 0:
+            deepening = depth - lane.depth[i]
+            faster = deepening > max(0.0, lane.deepening[i])
             # An outward spiral has such troughs too, but its peaks grow with them.
-            faster &= lane.me[at.LARGEST] < vec[at.SUMMIT, i] * (1 + 0.1 * deepening / depth)
-            vec[at.SUMMIT, i] = lane.me[at.LARGEST]
-            vec[at.DEEPER, i] = vec[at.DEEPER, i] + 1 if faster else 0.0
-            vec[at.DEPTH, i], vec[at.DEEPENING, i], vec[at.TROUGH, i] = (
-                depth,
-                deepening,
-                vec[at.Y, i],
-            )
-            if vec[at.DEEPER, i] >= 6 and depth > 1e4:
+            spiral = lane.largest_then[i] * (1 + tol.SPIRAL_SHARE * deepening / depth)
+            lane.deepenings[i] = lane.deepenings[i] + 1 if faster and lane.largest < spiral else 0.0
+            lane.depth[i], lane.deepening[i] = depth, deepening
+            lane.largest_then[i], lane.trough[i] = lane.largest, lane.y[i]
+            if lane.deepenings[i] >= tol.DEEPENINGS and depth > tol.HETEROCLINIC_DEPTH:
                 return True
     return False
 
 
 @compiled
 def grazed(lane: Lane) -> bool:
-    """Whether a state has left its BRIM after coming closer to it than a float can tell."""
-    vec = lane.vec
+    """Whether a state has left its bound after coming closer to it than a float can tell."""
     for i in range(lane.n):
-        brim = vec[at.BRIM, i]
-        touched = 0 < vec[at.START, i] < (1 - 1e-11) * brim < vec[at.SCALE, i]
-        if touched and abs(vec[at.X, i] - brim) > 1e-3 * brim:
+        bound = lane.bound[i]
+        touched = 0 < lane.start[i] < (1 - tol.BOUND_NEARNESS) * bound < lane.scale[i]
+        if touched and abs(lane.x[i] - bound) > tol.NEARNESS * bound:
             return True
     return False
 
@@ -47,12 +46,11 @@ def grazed(lane: Lane) -> bool:
 @compiled
 def bounded(lane: Lane) -> bool:
     """Whether the states move, and stay about where they were in the window before."""
-    vec = lane.vec
     for i in range(lane.n):
-        reach = 10 * (vec[at.PAST_HIGH, i] - vec[at.PAST_LOW, i]) + 1 / vec[at.WEIGHT, i]
-        if vec[at.KIND, i] != at.ANGLE and vec[at.HIGH, i] > vec[at.PAST_HIGH, i] + reach:
+        reach = tol.BOUNDED_REACH * (lane.past_high[i] - lane.past_low[i]) + 1 / lane.weight[i]
+        if not is_angle(lane, i) and lane.high[i] > lane.past_high[i] + reach:
             return False
-        if vec[at.KIND, i] == at.PLAIN and vec[at.LOW, i] < vec[at.PAST_LOW, i] - reach:
+        if is_plain(lane, i) and lane.low[i] < lane.past_low[i] - reach:
             return False
     return not at_rest(lane)
 
@@ -60,41 +58,37 @@ def bounded(lane: Lane) -> bool:
 @compiled
 def _trough_moved(lane: Lane, i: int) -> bool:
     """Whether a species that is not in logarithms reached another depth than in the last window."""
-    vec = lane.vec
-    if vec[at.KIND, i] != at.PLAIN or not vec[at.PROPORTIONAL, i] or vec[at.LOW, i] <= 0:
+    if not is_plain(lane, i) or not lane.proportional[i] or lane.low[i] <= 0:
         return False
-    low, high = level(lane, i, vec[at.LOW, i]), level(lane, i, vec[at.HIGH, i])
-    return abs(low - level(lane, i, vec[at.PAST_LOW, i])) > 0.05 * (high - low) + 1e-8
+    low, high = level(lane, i, lane.low[i]), level(lane, i, lane.high[i])
+    return abs(low - level(lane, i, lane.past_low[i])) > tol.SAME_RANGE * (high - low) + tol.JITTER
 
 
 @compiled
 def recovery(lane: Lane) -> float:
-    """The e-foldings that a tangent gains merely by rising from a trough with its species."""
-    vec, most = lane.vec, 0.0
+    """The e-foldings that a tangent vector gains merely as its species leaves a trough."""
+    most = 0.0
     for i in range(lane.n):
-        species = vec[at.PROPORTIONAL, i] + vec[at.POPULATION, i] > 0
-        if vec[at.KIND, i] == at.PLAIN and species and vec[at.FADING, i] != DYING:
-            low = min(vec[at.LOW, i], vec[at.PAST_LOW, i])
-            high = max(vec[at.HIGH, i], vec[at.PAST_HIGH, i])
+        species = lane.proportional[i] or lane.population[i]
+        if is_plain(lane, i) and species and lane.presence[i] != Presence.DYING:
+            low, high = min(lane.low[i], lane.past_low[i]), max(lane.high[i], lane.past_high[i])
             if low >= 0 or high <= 0:
                 most = max(most, abs(level(lane, i, high) - level(lane, i, low)))
     return most
 
 
 @compiled
-def same_extents(lane: Lane) -> bool:
-    vec = lane.vec
+def same_ranges(lane: Lane) -> bool:
+    """Whether each state that is left moves as in the window before, and the rest keep falling."""
     for i in range(lane.n):
-        extent = vec[at.HIGH, i] - vec[at.LOW, i]
-        rotating = vec[at.KIND, i] == at.ANGLE and extent > 6
-        moved = abs(vec[at.HIGH, i] - vec[at.PAST_HIGH, i])
-        moved += abs(vec[at.LOW, i] - vec[at.PAST_LOW, i])
-        if vec[at.FADING, i] == GONE or rotating:
+        extent = lane.high[i] - lane.low[i]
+        moved = abs(lane.high[i] - lane.past_high[i]) + abs(lane.low[i] - lane.past_low[i])
+        if lane.presence[i] == Presence.GONE or (is_angle(lane, i) and extent > tol.ROTATION):
             continue
-        if vec[at.FADING, i]:
-            if level(lane, i, vec[at.HIGH, i]) > level(lane, i, vec[at.PAST_HIGH, i]) - 1:
+        if lane.presence[i] == Presence.DYING:
+            if level(lane, i, lane.high[i]) > level(lane, i, lane.past_high[i]) - 1:
                 return False
-        elif moved > 0.05 * extent + 1e-8 * size(lane, i) or _trough_moved(lane, i):
+        elif moved > tol.SAME_RANGE * extent + tol.JITTER * size(lane, i) or _trough_moved(lane, i):
             return False
     return True
 
@@ -102,16 +96,15 @@ def same_extents(lane: Lane) -> bool:
 @compiled
 def drifting(lane: Lane) -> bool:
     """Whether a state is still on its way: a species in or out, or any other ever more slowly."""
-    me, vec = lane.me, lane.vec
     for i in range(lane.n):
-        low, high = vec[at.LOW, i], vec[at.HIGH, i]
-        if vec[at.KIND, i] == at.PLAIN and 0 < low < 1e-270 < vec[at.PAST_LOW, i]:
+        low, high = lane.low[i], lane.high[i]
+        if went_deep(lane, i) and lane.past_low[i] > 0 and not is_deep(lane.past_low[i]):
             return True
-        shared = min(high, vec[at.PAST_HIGH, i]) - max(low, vec[at.PAST_LOW, i])
-        if not vec[at.FADING, i] and high - low > max(10 * shared, 1e-6 * size(lane, i)):
-            pace = (vec[at.PAST_HIGH, i] - vec[at.PAST_LOW, i]) / me[at.PAST_SPAN]
-            slowing = high - low < 0.999 * pace * (me[at.T] - me[at.T_ANCHOR])
-            if slowing or vec[at.PROPORTIONAL, i]:
+        shared = min(high, lane.past_high[i]) - max(low, lane.past_low[i])
+        moved = high - low > max(tol.DRIFT_RATIO * shared, tol.LEAST_SIZE * size(lane, i))
+        if present(lane, i) and moved:
+            pace = (lane.past_high[i] - lane.past_low[i]) / lane.past_span
+            if high - low < tol.SLOWING * pace * (lane.t - lane.t_anchor) or lane.proportional[i]:
                 return True
     return False
 
@@ -119,22 +112,23 @@ def drifting(lane: Lane) -> bool:
 @compiled
 def running_away(lane: Lane, span: float) -> bool:
     """Whether the states grow and the steps shrink, window after window."""
-    me = lane.me
-    faster = span < 1.5 * me[at.PAST_SPAN] and me[at.LARGEST] > 1.5 * me[at.PAST_LARGEST]
-    me[at.RUNAWAY] = me[at.RUNAWAY] + 1 if faster else 0.0
-    me[at.PAST_SPAN], me[at.PAST_LARGEST] = span, me[at.LARGEST]
-    return me[at.RUNAWAY] >= 8 and grew(lane, 1e6)
+    ratio = tol.RUNAWAY_RATIO
+    faster = span < ratio * lane.past_span and lane.largest > ratio * lane.past_largest
+    lane.runaways = lane.runaways + 1 if faster else 0.0
+    lane.past_span, lane.past_largest = span, lane.largest
+    return lane.runaways >= tol.RUNAWAY_WINDOWS and grew(lane, tol.RUNAWAY_GROWTH)
 
 
 @compiled
 def vanished(lane: Lane) -> bool:
-    """Whether every state is at rest or far below any float's reach of its peak."""
-    vec, some = lane.vec, False
+    """Whether every state is constant or has vanished, and one has."""
+    some = False
     for i in range(lane.n):
-        gone = level(lane, i, top(lane, i)) < level(lane, i, vec[at.PEAK, i]) - 460
-        if gone or (vec[at.START, i] == 0 and vec[at.SCALE, i] == 0):
+        gone = level(lane, i, top(lane, i)) < level(lane, i, lane.peak[i]) - _VANISHED_DEPTH
+        if gone or (lane.start[i] == 0 and lane.scale[i] == 0):
             some |= gone
-            vec[at.FADING, i] = GONE if lane.me[at.PAST_GONE] else vec[at.FADING, i]
-        elif vec[at.HIGH, i] - vec[at.LOW, i] > 1e-10 * size(lane, i):
+            if lane.past_vanished:
+                lane.presence[i] = Presence.GONE
+        elif lane.high[i] - lane.low[i] > tol.CONSTANT * size(lane, i):
             return False
     return some

@@ -1,60 +1,54 @@
 """The first stage: step as cheaply as possible, for as long as most equilibria need."""
 
-from sweep_kernels.abi import layout as at
+from sweep_kernels.abi import tolerances as tol
 from sweep_kernels.abi.codes import Stability
+from sweep_kernels.abi.fields import Lane, Stage
+from sweep_kernels.drivers.endings import ended, give_up, note_negative, spent
 from sweep_kernels.drivers.functions import compiled
-from sweep_kernels.drivers.job import Lane, driver, save
-from sweep_kernels.drivers.verdict import ended, give_up, note_negative, spent
-
-_BURSTS = 64
+from sweep_kernels.drivers.schedule import driver, save
 
 
 @compiled
 def _start(lane: Lane) -> None:
-    lane.facts[at.NEGATIVE] = 0
+    lane.point.negative = False
 
 
 @compiled
-def _blurred(lane: Lane) -> bool:
+def blurred(lane: Lane) -> bool:
     """Whether a state came to rest on a line of equilibria, too deep for its value to be known."""
-    if lane.facts[at.STABILITY] == Stability.NEUTRAL.value and lane.options[at.METHOD] == at.AUTO:
+    if lane.point.stability == Stability.NEUTRAL and lane.job.adaptive:
         for i in range(lane.n):
-            deep = 0 < abs(lane.vectors[at.FINAL, i]) < 1e-3 * lane.vec[at.PEAK, i]
-            if deep and lane.vec[at.PROPORTIONAL, i]:
+            if lane.proportional[i] and 0 < abs(lane.point.final[i]) < tol.BLURRED * lane.peak[i]:
                 return True
     return False
 
 
 @compiled
-def _slipped(lane: Lane) -> bool:
+def slipped(lane: Lane) -> bool:
     """Whether the state came almost to rest and then left, as error can make it do at a fold."""
-    me, speed = lane.me, lane.me[at.FASTEST]
-    if me[at.LULL]:
-        me[at.LULL] = min(me[at.LULL], speed)
-        return speed > 100 * me[at.LULL]
-    me[at.SWIFTEST] = max(me[at.SWIFTEST], speed)
-    me[at.LULL] = speed if speed < 1e-6 * me[at.SWIFTEST] else 0.0
+    if lane.slowest:
+        lane.slowest = min(lane.slowest, lane.speed)
+        return lane.speed > tol.RESTART * lane.slowest
+    lane.top_speed = max(lane.top_speed, lane.speed)
+    lane.slowest = lane.speed if lane.speed < tol.NEAR_STOP * lane.top_speed else 0.0
     return False
 
 
 @compiled
 def _visit(lane: Lane) -> bool:
-    me = lane.me
-    if me[at.REBOUND] or _slipped(lane):
-        lane.facts[at.STAGE] = at.AFRESH
-        return True
-    if ended(lane):
-        if _blurred(lane):
-            lane.facts[at.STAGE] = at.AFRESH
-        return True
-    if spent(lane):
+    if lane.rebounded or slipped(lane):
+        lane.point.stage = Stage.AFRESH
+    elif ended(lane):
+        if blurred(lane):
+            lane.point.stage = Stage.AFRESH
+    elif spent(lane):
         give_up(lane)
-        return True
-    if me[at.STEPS] >= _BURSTS * lane.options[at.BURST]:
+    elif lane.steps >= tol.SETTLE_BURSTS * lane.job.burst:
         note_negative(lane)
-        save(lane, at.UNSETTLED)
-        return True
-    return False
+        save(lane, Stage.UNSETTLED)
+    else:
+        return False
+    return True
 
 
 run = driver(_start, _visit)

@@ -2,39 +2,39 @@
 
 import math
 
-from sweep_kernels.abi import layout as at
+from sweep_kernels.abi import tolerances as tol
+from sweep_kernels.abi.fields import Halt, Lane
+from sweep_kernels.drivers.coordinates import is_plain
 from sweep_kernels.drivers.functions import compiled
-from sweep_kernels.drivers.job import Lane, driver
 from sweep_kernels.drivers.measure import over, resume_on_attractor
+from sweep_kernels.drivers.schedule import driver
 
 
 @compiled
 def _start(lane: Lane) -> None:
-    me, vec, n = lane.me, lane.vec, lane.n
+    n = lane.n
     resume_on_attractor(lane)
-    me[at.STOP] = me[at.T] + lane.facts[at.WARM_UP]
+    lane.stop, lane.warm = lane.t + lane.point.warm_up, False
     for i in range(n):
-        scale = lane.vectors[at.MAGNITUDE, i]
-        scale = scale if vec[at.KIND, i] == at.PLAIN and scale > 1e-140 else 1.0
-        vec[at.WEIGHT, i], vec[at.GROWTHS, i] = 1 / scale, 0.0
+        scale = lane.point.scale[i]
+        scale = scale if is_plain(lane, i) and scale > tol.TINY else 1.0
+        lane.weight[i], lane.growths[i] = 1 / scale, 0.0
         for j in range(n):  # a basis that lines up with no axis
-            vec[at.TANGENT + j, i] = scale * ((i == j) + math.sin(1.0 + i + n * j) / (2 * n))
+            lane.tangent[j * n + i] = scale * ((i == j) + math.sin(1.0 + i + n * j) / (2 * n))
 
 
 @compiled
 def _visit(lane: Lane) -> bool:
-    me, vec = lane.me, lane.vec
     if not over(lane):
         return False
-    warm = me[at.PHASE] != 0
     for i in range(lane.n):
-        measured = warm and me[at.T] > me[at.T_ANCHOR]
-        growth = vec[at.GROWTHS, i] / (me[at.T] - me[at.T_ANCHOR])
-        lane.vectors[at.SPECTRUM, i], vec[at.GROWTHS, i] = growth if measured else math.nan, 0.0
-    if warm or me[at.HALT] != at.STOPPED:
+        measured = lane.warm and lane.t > lane.t_anchor
+        growth = lane.growths[i] / (lane.t - lane.t_anchor)
+        lane.point.spectrum[i], lane.growths[i] = growth if measured else math.nan, 0.0
+    if lane.warm or lane.halt != Halt.STOPPED:
         return True
-    me[at.PHASE], me[at.HALT], me[at.T_ANCHOR] = 1, 0, me[at.T]
-    me[at.STOP] = me[at.T] + lane.facts[at.DURATION]
+    lane.warm, lane.halt, lane.t_anchor = True, Halt.NONE, lane.t
+    lane.stop = lane.t + lane.point.duration
     return False
 
 

@@ -7,7 +7,8 @@ root, as in `p*(1 - p)^2`, leads away for good.
 
 import math
 
-from sweep_kernels.abi import layout as at
+from sweep_kernels.abi import tolerances as tol
+from sweep_kernels.abi.fields import Lane
 from sweep_kernels.lanes.builder import Lanes, where
 from sweep_kernels.lanes.equations import Equations
 from sweep_kernels.symbolic.expr import Expr, depending_on, walk
@@ -35,7 +36,7 @@ def _poles(equations: Equations) -> list[Expr]:
                 found.append(factor)
             powers = [x for x in nodes if x.op == "pow" or (x.op == "mul" and len({*x.args}) == 1)]
             raised = [x for x in walk(power.args[0] for power in powers) if x in signed]
-            found += [x * equations.given(at.POPULATION, signed[x]) for x in raised]
+            found += [x * equations.given(Lane.population, signed[x]) for x in raised]
     return found
 
 
@@ -70,13 +71,13 @@ class Barriers:
         self._evaluate(t, self.equations.x, self.values, self.sizes)
         for k in self.equations.code.each(self.count):
             least.put(0, -1.0, self.sides[k] * self.values[k] < 0.0)
-        return (least[0] < 0.0) & (h > 1e-14 * t)
+        return (least[0] < 0.0) & (h > tol.LEAST_STEP * t)
 
     def keep(self, mask: Lanes) -> None:
         """Note the sides. A state that has come right up to a barrier means to pass it."""
         for k in self.equations.code.each(self.count):
             value = self.values[k]
-            self.sides.put(k, where(abs(value) > 1e-13 * self.sizes[k], value, 0.0), mask)
+            self.sides.put(k, where(abs(value) > tol.NO_CHANGE * self.sizes[k], value, 0.0), mask)
 
     def begin(self, t: Lanes) -> None:
         self._evaluate(t, self.equations.x, self.values, self.sizes)

@@ -1,13 +1,15 @@
 """The model's right-hand side and its derivatives, in the steppers' coordinates."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
-from sweep_kernels.abi import layout as at
-from sweep_kernels.abi.schemes import FIXED
-from sweep_kernels.abi.variant import Variant
+from sweep_kernels.abi import tolerances as tol
+from sweep_kernels.abi.fields import Lane
+from sweep_kernels.abi.records import Vector
+from sweep_kernels.abi.variant import Task, Variant
 from sweep_kernels.lanes import maths
+from sweep_kernels.lanes.block import Block
 from sweep_kernels.lanes.builder import UNROLLED, Builder, Index, Lanes, Rows, larger, smaller
 from sweep_kernels.lanes.routine import Routine
 from sweep_kernels.symbolic.calculus import directional, jacobian
@@ -33,26 +35,25 @@ class Equations:
         form = variant.form
         self.code, self.variant, self.n, self.states = code, variant, form.n, form.states
         self.size = self.n * (1 + variant.tangents)
-        self.logarithmic = variant.logarithmic
-        self.angles = form.angles
+        self.block, self.coordinates = Block(code, variant), variant.coordinates
+        self.angles = [i for i, coordinate in enumerate(self.coordinates) if coordinate.periodic]
         self.ambient = {c: variant.constants + k for k, c in enumerate(form.constants.values())}
-        pairs = zip(form.rates, form.per_capita, self.logarithmic, strict=True)
-        self.slopes = [g if g and log else rate for rate, g, log in pairs]
+        self.slopes = [
+            c.slope(form.rates[i], form.per_capita[i]) for i, c in enumerate(self.coordinates)
+        ]
+        self.stretches = [c.stretch(x) for c, x in zip(self.coordinates, self.states, strict=True)]
         self.mortal: list[int] = []  # the states that may die out in a finite time
-        if variant.method == "auto":
+        if variant.scheme.adaptive:
             self.slopes = self._guarded(self.slopes)
         self._paces = [ONE] * self.n
-        if variant.method in FIXED and variant.role != "probe" and self.size <= UNROLLED:
+        if variant.scheme.fixed and variant.task != Task.PROBE and self.size <= UNROLLED:
             self._paces, self.slopes = map(list, zip(*map(self._split, self.slopes), strict=True))
         self.timed = uses_time(self.slopes)
         self.next_break = next_break(self.slopes, self.states)
-        self.x = self._from_logarithms = code.temporary(self.n)  # as last given to `rates`
+        self.x = self._transformed = code.temporary(self.n)  # as last given to `rates`
 
-    def vector(self, vector: int) -> Rows:
-        return self.code.block.after(self.variant.row(vector))
-
-    def given(self, vector: int, state: int) -> Expr:
-        name = symbol(f"given {vector} {state}")
+    def given(self, vector: Vector[Any], state: int) -> Expr:
+        name = symbol(f"given {vector.row} {state}")
         self.ambient[name] = self.variant.row(vector, state)
         return name
 
@@ -75,14 +76,14 @@ class Equations:
 
     def _guarded(self, slopes: list[Expr]) -> list[Expr]:
         """A population under a root can reach zero, and counts as zero where a step overshoots."""
-        plain = {x: i for i, x in enumerate(self.states) if not self.logarithmic[i]}
+        plain = {x: i for i, x in enumerate(self.states) if not self.coordinates[i].transformed}
         roots = []
         for node in walk(slopes):
             whole = node.op == "pow" and node.args[1].op == "number" and node.args[1].value % 1 == 0
             if node.op in ("sqrt", "pow") and node.args[0] in plain and not whole:
                 roots.append(node)
         self.mortal = sorted({plain[node.args[0]] for node in roots})
-        population = {self.states[i]: self.given(at.POPULATION, i) for i in self.mortal}
+        population = {self.states[i]: self.given(Lane.population, i) for i in self.mortal}
         gone = {x: apply("if", apply("le", x, 0), 0, x) for x in population}
         guards = {x: apply("if", yes, gone[x], x) for x, yes in population.items()}
         for node, guarded in zip(roots, substitute(roots, guards), strict=True):
@@ -97,36 +98,34 @@ class Equations:
         return Routine(self.code, self.ambient, inputs, groups, maths.OPERATIONS | own)
 
     def _along(self, roots: Sequence[Expr], change: Sequence[Expr]) -> list[Expr]:
-        moves = zip(self.states, change, self.logarithmic, strict=True)
-        return directional(roots, {x: x * d if log else d for x, d, log in moves})
+        moves = zip(self.states, self.stretches, change, strict=True)
+        return directional(roots, {x: stretch * d for x, stretch, d in moves})
 
     @cached_property
     def to_states(self) -> Routine:
         """(t, y, x)"""
         y = self._symbols("y")
-        x = [
-            self.given(at.BASE, i)
-            * apply("exp", apply("min", apply("max", y[i], self.given(at.BOTTOM, i)), 705))
-            if log
-            else y[i]
-            for i, log in enumerate(self.logarithmic)
-        ]
+        x = [c.state(y[i], partial(self.given, state=i)) for i, c in enumerate(self.coordinates)]
         return self.routine([y], x, exp=maths.bounded_exp, min=smaller, max=larger)
 
     def states_at(self, t: Lanes, z: Rows) -> Rows:
         """The states for these coordinates, until the next call."""
-        if not any(self.logarithmic):
+        if not any(coordinate.transformed for coordinate in self.coordinates):
             return z
-        self.to_states(t, z, self._from_logarithms)
-        return self._from_logarithms
+        self.to_states(t, z, self._transformed)
+        return self._transformed
 
     @cached_property
     def _tangent_slopes(self) -> list[Expr]:
         v = self._symbols("v")
         slopes = self._along(self.slopes, v)
-        if self.variant.role == "spectrum":  # the exponent of an absent species is its growth rate
-            for i in filter(self.logarithmic.__getitem__, range(self.n)):
-                slopes[i] = apply("if", self.given(at.BASE, i), slopes[i], self.slopes[i] * v[i])
+        if (
+            self.variant.task == Task.SPECTRUM
+        ):  # the exponent of an absent species is its growth rate
+            for i, coordinate in enumerate(self.coordinates):
+                if coordinate.transformed:
+                    absent = self.slopes[i] * v[i]
+                    slopes[i] = apply("if", self.given(Lane.base, i), slopes[i], absent)
         return slopes
 
     @cached_property
@@ -153,9 +152,8 @@ class Equations:
         """The Jacobian, at the state last given to `rates`."""
         for entry in self.code.each(self.n**2):
             target[entry] = 0.0
-        factors = [x if log else ONE for x, log in zip(self.states, self.logarithmic, strict=True)]
         rows = [
-            [entry * factor for entry, factor in zip(row, factors, strict=True)]
+            [entry * stretch for entry, stretch in zip(row, self.stretches, strict=True)]
             for row in jacobian(self.slopes, self.states)
         ]
         self.routine([self.states], self.entries(rows))(t, self.x, target)
@@ -180,11 +178,11 @@ class Equations:
         In a logarithm it only matters over the long steps of the implicit scheme.
         """
         sizes = enumerate(magnitudes(self.slopes))
-        errors = {i: 2e-15 * size for i, size in sizes if self.noisy(i)}
+        errors = {i: tol.STEP_ROUNDING * size for i, size in sizes if self.noisy(i)}
         self.routine([self.states], errors)(t, self.x, target)
 
     def noisy(self, i: int) -> bool:
-        return self.variant.implicit or not self.logarithmic[i]
+        return self.variant.implicit or not self.coordinates[i].transformed
 
     def value(self, expression: Expr, t: Lanes) -> Lanes:
         """An expression of the time and the constants."""

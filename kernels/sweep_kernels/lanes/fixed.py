@@ -1,6 +1,8 @@
 """A burst of fixed steps, or of a map's iterations."""
 
-from sweep_kernels.abi import layout as at
+from sweep_kernels.abi import tolerances as tol
+from sweep_kernels.abi.fields import Halt, Lane
+from sweep_kernels.abi.variant import Task
 from sweep_kernels.lanes import maths
 from sweep_kernels.lanes.builder import Index, larger, smaller, where
 from sweep_kernels.lanes.equations import Equations
@@ -12,18 +14,18 @@ from sweep_kernels.symbolic.form import factors
 
 def bare_burst(equations: Equations, count: Index) -> None:
     """`count` steps of length H in every lane that has not halted, with nothing on the side."""
-    code, me, y = equations.code, equations.code.block, equations.vector(at.Y)
+    code, block, y = equations.code, equations.block, equations.block[Lane.y]
     z = code.temporary(equations.n)
-    scheme = FixedStep(equations, z, me[at.H])
+    scheme = FixedStep(equations, z, block[Lane.h])
     for i in code.each(equations.n):
         z[i] = y[i]
-    dt, tick = me[at.DT], me[at.TICK]
+    dt, tick = block[Lane.dt], block[Lane.tick]
     for step in code.loop(count):
         scheme.attempt((tick + step.lanes()) * dt)
         for i in code.each(equations.n):
             z[i] = scheme.new[i]
     for i in code.each(equations.n):
-        y.put(i, z[i], me[at.HALT].equals(0.0))
+        y.put(i, z[i], block.live())
 
 
 def _underflows(growth: Expr) -> bool:
@@ -32,48 +34,52 @@ def _underflows(growth: Expr) -> bool:
 
 
 def burst(equations: Equations, count: Index) -> None:
-    code, me, vec, n = equations.code, equations.code.block, equations.vector, equations.n
-    variant, z = equations.variant, vec(at.Y)
-    scheme, watch = FixedStep(equations, z, me[at.DT]), Watch(equations)
+    code, block, n = equations.code, equations.block, equations.n
+    variant, z = equations.variant, block[Lane.y]
+    scheme, watch = FixedStep(equations, z, block[Lane.dt]), Watch(equations)
     new, h = scheme.new, scheme.h
-    me[at.LAST_H] = h
+    block[Lane.last_h] = h
     watch.begin()
     for _ in code.loop(count):
-        live = me[at.HALT].equals(0.0)
+        live = block.live()
         code.leave_unless_any(live)
-        scheme.attempt(me[at.T])
+        scheme.attempt(block[Lane.t])
         total = abs(new[0])
         for i in range(1, n):
             total = total + abs(new[i])
-        accepted = live & (total < at.CEILING)
+        accepted = live & (total < tol.CEILING)
         failed = live & ~accepted
         with code.if_any(failed):
-            me.put(at.HALT, at.FAILED, failed)
+            block.put(Lane.halt, Halt.FAILED, failed)
             for j in code.each(n):
-                me.put(at.LARGEST, larger(me[at.LARGEST], abs(new[j])), failed)
-        if variant.method == "discrete":
+                block.put(Lane.largest, larger(block[Lane.largest], abs(new[j])), failed)
+        if variant.scheme.discrete:
             for i, g in enumerate(variant.form.per_capita):
-                if equations.angles[i]:
+                if equations.coordinates[i].periodic:
                     new[i] = maths.wrapped(new[i])
                 elif g:
                     lost = new[i].equals(0.0) & _underflows(g)
                     new[i] = off_zero(
-                        where(lost, smaller(abs(z[i]), at.FLOOR).call("copysign", z[i]), new[i])
+                        where(lost, smaller(abs(z[i]), tol.FLOOR).call("copysign", z[i]), new[i])
                     )
-        tick = me[at.TICK] + where(accepted, 1.0, 0.0)
-        me[at.TICK], me[at.T] = tick, tick * h
-        me[at.STEPS] = me[at.STEPS] + where(accepted, 1.0, 0.0)
-        if variant.role == "explore":
-            me.put(at.HALT, at.RETURNED, watch.returned(new, accepted))
-        me.put(at.HALT, at.STOPPED, accepted & ((tick + 1e-6) * h >= me[at.STOP]))
-        if variant.role == "explore" and variant.method != "discrete":
+        tick = block[Lane.tick] + where(accepted, 1.0, 0.0)
+        block[Lane.tick], block[Lane.t] = tick, tick * h
+        block.count(Lane.steps, accepted)
+        if variant.task == Task.EXPLORE:
+            block.put(Lane.halt, Halt.RETURNED, watch.returned(new, accepted))
+        block.put(
+            Lane.halt, Halt.STOPPED, accepted & ((tick + tol.TICK_SLACK) * h >= block[Lane.stop])
+        )
+        if variant.task == Task.EXPLORE and variant.scheme.fixed:
             for j in code.each(n):
-                bend = abs(new[j] - 2.0 * z[j] + vec(at.Y0)[j])
-                vec(at.BEND).put(j, larger(vec(at.BEND)[j], bend), accepted)
-        history = {"explore": [at.C3, at.C2, at.Y0], "measure": [at.Y0]}.get(variant.role, [])
+                bend = abs(new[j] - 2.0 * z[j] + block[Lane.old][j])
+                block[Lane.bend].put(j, larger(block[Lane.bend][j], bend), accepted)
+        history = {Task.EXPLORE: [Lane.c3, Lane.c2, Lane.old], Task.MEASURE: [Lane.old]}.get(
+            variant.task, []
+        )
         for j in code.each(equations.size):
-            for older, newer in zip(history, [*history[1:], at.Y], strict=False):
-                vec(older).put(j, vec(newer)[j], accepted)
+            for older, newer in zip(history, [*history[1:], Lane.y], strict=False):
+                block[older].put(j, block[newer][j], accepted)
             z.put(j, new[j], accepted)
         watch.stepped()
     watch.end()

@@ -1,6 +1,6 @@
 """A whole kernel: `void kernel(double *block, int64 steps)`."""
 
-from sweep_kernels.abi.variant import Variant
+from sweep_kernels.abi.variant import Task, Variant
 from sweep_kernels.lanes import adaptive, fixed
 from sweep_kernels.lanes.builder import Builder, Index
 from sweep_kernels.lanes.equations import Equations
@@ -23,12 +23,12 @@ def _interleaving(variant: Variant) -> tuple[int, int]:
     work = max(cost(nodes), 80 * variant.form.n)
     functions = any(cost([node]) > 10 for node in nodes)
     divides = any(node.op in ("div", "sqrt") for node in nodes)
-    if variant.implicit or variant.role not in ("paths", "settle"):
+    if variant.implicit or variant.task not in (Task.PATHS, Task.SETTLE):
         vectors = 2 if variant.implicit and work < 400 else 1
     elif work >= 400:
         vectors = 2 if work < 600 else 1
-    elif variant.role == "paths" and variant.method != "auto" and (functions or divides):
-        vectors = 6 if variant.method == "euler" and not functions else 4
+    elif variant.task == Task.PATHS and not variant.scheme.adaptive and (functions or divides):
+        vectors = 6 if variant.scheme.order == 1 and not functions else 4
     else:
         vectors = 3
     return vectors, 0 if functions else _LAG
@@ -39,11 +39,11 @@ def instructions(variant: Variant, width: int = 0) -> str:
     code = Builder(width or max(vectors * span, 4), span, variant.scratch, lag)
     with code.function("kernel", ["i64 %steps"], public=True):
         equations, steps = Equations(code, variant), Index(code, "%steps")
-        if variant.role == "probe":
+        if variant.task == Task.PROBE:
             Probe(equations).trace()
-        elif variant.method == "auto":
+        elif variant.scheme.adaptive:
             adaptive.Burst(equations).trace(steps)
-        elif variant.role == "paths":
+        elif variant.task == Task.PATHS:
             fixed.bare_burst(equations, steps)
         else:
             fixed.burst(equations, steps)

@@ -6,74 +6,78 @@ that the state moves in. The driver judges from the two whether the linearisatio
 
 import math
 
-from sweep_kernels.abi import layout as at
+from sweep_kernels.abi import tolerances as tol
+from sweep_kernels.abi.fields import Lane
 from sweep_kernels.lanes import maths
 from sweep_kernels.lanes.builder import Lanes, larger, smaller, where
 from sweep_kernels.lanes.equations import Equations
 from sweep_kernels.lanes.linear import Solver
 from sweep_kernels.symbolic.rounding import magnitudes
 
-NEAR = 1e-3  # the state must be this close to the root, relative to its size
 _ITERATIONS = 18
 
 
 class Probe:
     def __init__(self, equations: Equations) -> None:
         self.equations, self.code, self.n = equations, equations.code, equations.n
-        self.me, self.vec = self.code.block, equations.vector
-        self.form, self.discrete = equations.variant.form, equations.variant.method == "discrete"
-        self.x, self.root, self.scale = map(self.vec, (at.X, at.ROOT, at.SCALE))
-        self.matrix = self.me.after(equations.variant.jacobians)
+        self.block = block = equations.block
+        self.form, self.discrete = equations.variant.form, equations.variant.scheme.discrete
+        self.x, self.root, self.scale = block[Lane.x], block[Lane.root], block[Lane.scale]
+        self.matrix = block.rows.after(equations.variant.jacobians)
         self.solver = Solver(self.code, self.n)
         self.f, self.size, self.speed, self.first, self.point = (
             self.code.temporary(self.n) for _ in range(5)
         )
 
     def trace(self) -> None:
-        code, me, n = self.code, self.me, self.n
-        due = (me[at.STEPS] >= me[at.PROBE_AT]) | (
-            me[at.T] >= smaller(me[at.PROBE_BY], me[at.STOP])
+        code, block, n = self.code, self.block, self.n
+        due = (block[Lane.steps] >= block[Lane.probe_steps]) | (
+            block[Lane.t] >= smaller(block[Lane.probe_time], block[Lane.stop])
         )
-        ready = (me[at.POINT] >= 0.0) & (me[at.T] >= me[at.QUIET]) & me[at.FORCING].equals(0.0)
+        ready = (
+            block[Lane.busy]
+            & (block[Lane.t] >= block[Lane.t_steady])
+            & block[Lane.forcing].equals(0.0)
+        )
         wanted = due & ready
-        me[at.FOUND] = 0.0
+        block[Lane.found] = False
         with code.if_any(wanted):
             # The work grows with n^3, so large systems are probed less often.
-            pause = larger(me[at.STEPS] * (1 / 8 if n <= 8 else 1 / 3), float(n))
-            me.put(at.PROBE_AT, me[at.STEPS] + pause, wanted)
-            me.put(at.PROBE_BY, 1e3 * me[at.T], wanted)
-            me.put(at.SINGULAR, 0.0, wanted)
+            pause = larger(block[Lane.steps] * (1 / 8 if n <= 8 else 1 / 3), float(n))
+            block.put(Lane.probe_steps, block[Lane.steps] + pause, wanted)
+            block.put(Lane.probe_time, 1e3 * block[Lane.t], wanted)
+            block.put(Lane.singular, False, wanted)
             self._search(wanted)
 
     def _search(self, wanted: Lanes) -> None:
-        code, me, n, form = self.code, self.me, self.n, self.form
+        code, block, n, form = self.code, self.block, self.n, self.form
         active = code.temporary()
         entries = self.equations.entries(form.jacobian())
         evaluate = self.equations.routine(
             [form.states], form.rates, magnitudes(form.rates), entries
         )
         for i in code.each(n):
-            vanished = abs(self.x[i]) < 1e-200 * self.scale[i]
+            vanished = abs(self.x[i]) < tol.VANISHED * self.scale[i]
             self.root[i] = self.first[i] = where(vanished, 0.0, self.x[i])
         active[0] = where(wanted, 1.0, 0.0)
         for iteration in code.loop(_ITERATIONS):
             count = iteration.lanes()
-            evaluate(me[at.FAR], self.root, self.f, self.size, self.matrix)
+            evaluate(block[Lane.t_limit], self.root, self.f, self.size, self.matrix)
             self._residual(count)
             solved, finite = self._solved()
             going = active[0] > 0.0
-            me.put(at.FOUND, 1.0, going & solved)
-            me.put(at.SINGULAR, 1.0, going & ~finite)
+            block.put(Lane.found, True, going & solved)
+            block.put(Lane.singular, True, going & ~finite)
             going = going & ~solved
             code.leave_unless_any(going)
             self.solver.factor(self._shift(), self.matrix)
             self.solver.solve(self.f)
             active[0] = where(self._move(count, going), 1.0, 0.0)
-        found = (me[at.FOUND] > 0.0) & self._near()
-        me[at.FOUND] = where(found, 1.0, 0.0)
+        found = (block[Lane.found]) & self._near()
+        block[Lane.found] = found
         with code.if_any(found):
             self._corner()
-            evaluate(me[at.FAR], self.point, self.f, self.size, self.matrix.after(n * n))
+            evaluate(block[Lane.t_limit], self.point, self.f, self.size, self.matrix.after(n * n))
 
     def _residual(self, count: Lanes) -> None:
         for i, angle in enumerate(self.form.angles):
@@ -92,7 +96,7 @@ class Probe:
             bound[0] = self.size[i]
             for j in self.solver.span():
                 bound[0] = bound[0] + abs(self.matrix[i * n + j] * self.root[j])
-            unsolved.put(0, 1.0, ~(abs(self.f[i]) <= 1e-15 * bound[0]))
+            unsolved.put(0, 1.0, ~(abs(self.f[i]) <= tol.RESIDUAL * bound[0]))
             total[0] = total[0] + bound[0]
         finite = total[0] < math.inf
         return unsolved[0].equals(0.0) & finite, finite
@@ -107,7 +111,7 @@ class Probe:
         fastest[0] = 0.0
         for i in self.solver.span():
             fastest[0] = larger(fastest[0], abs(self.matrix[i * self.n + i]))
-        pace = 1.0 / self.me[at.T]
+        pace = 1.0 / self.block[Lane.t]
         shift = larger(1e-5 * pace, smaller(1e-10 * fastest[0], 0.1 * pace))
         return larger(shift, 1e-14) + 1.0 if self.discrete else shift
 
@@ -119,16 +123,16 @@ class Probe:
             new = old + self.f[i]
             # A root on a face is only approached, so try zero itself.
             if g:
-                vanishes = (where(x < 0.0, -new, new) < 1e-2 * abs(x)) | x.equals(0.0)
+                vanishes = (where(x < 0.0, -new, new) < tol.FACE_SHARE * abs(x)) | x.equals(0.0)
             else:
                 trying = (count >= 1.0) & (count < 6.0) & old.differs(0.0)
-                vanishes = trying & (abs(new) < 1e-12 * self.scale[i])
+                vanishes = trying & (abs(new) < tol.AT_REST * self.scale[i])
                 vanishes = vanishes | (
-                    (self.vec(at.POPULATION)[i] > 0.0) & (x >= 0.0) & (new < 0.0)
+                    (self.block.flag(Lane.population, i)) & (x >= 0.0) & (new < 0.0)
                 )
-            frozen = x.equals(self.vec(at.START)[i]) & self.speed[i].equals(0.0)
+            frozen = x.equals(self.block[Lane.start][i]) & self.speed[i].equals(0.0)
             new = where(frozen, x, where(vanishes, 0.0, new))
-            going = going & (abs(new - x) <= 2 * NEAR * self.scale[i])
+            going = going & (abs(new - x) <= 2 * tol.NEARNESS * self.scale[i])
             moved.append(new)
         for i, new in enumerate(moved):
             self.root.put(i, new, going)
@@ -145,15 +149,17 @@ class Probe:
         for i, angle in enumerate(self.form.angles):
             root, scale = self.root[i], self.scale[i]
             size = (
-                scale if angle else where(root.equals(0.0), scale, larger(abs(root), 1e-6 * scale))
+                scale
+                if angle
+                else where(root.equals(0.0), scale, larger(abs(root), tol.LEAST_SIZE * scale))
             )
             gap = abs(self.x[i] - root)
-            near = near & (gap <= NEAR * size)
+            near = near & (gap <= tol.NEARNESS * size)
             inverse = 1.0 / size
             distance = larger(distance, gap * inverse)
             miss = larger(miss, abs(self.first[i] - root) * inverse)
-        halved = abs(miss - 0.5 * distance) < 0.01 * distance
-        return near & ((miss <= 0.25 * distance + 1e-11) | halved)
+        halved = abs(miss - 0.5 * distance) < tol.HALVING * distance
+        return near & ((miss <= tol.LINEARITY * distance + tol.FIRST_STEP_ERROR) | halved)
 
     def _corner(self) -> None:
         """A point as far from the root, in each state, as the state gets while it spirals in."""

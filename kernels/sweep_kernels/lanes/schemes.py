@@ -5,8 +5,8 @@ The tangents go through the same scheme, so they are the exact derivative of the
 
 from collections.abc import Callable, Sequence
 
-from sweep_kernels.abi import layout as at
-from sweep_kernels.abi import schemes as tableaus
+from sweep_kernels.abi import schemes
+from sweep_kernels.abi.fields import Lane
 from sweep_kernels.abi.schemes import combine
 from sweep_kernels.lanes.builder import Index, Lanes, Rows
 from sweep_kernels.lanes.equations import Equations
@@ -16,40 +16,41 @@ Clock = Callable[[float], Lanes]  # the time at a fraction of the step
 
 
 class FixedStep:
-    """Euler, RK4, or the iteration of a map.
-
-    A stage of either scheme needs only the rate before it, so the rates are summed as they come.
-    """
+    """A step of length `h`, or the iteration of a map."""
 
     def __init__(self, equations: Equations, z: Rows, h: Lanes) -> None:
         self.equations, self.z, self.h, code = equations, z, h, equations.code
-        self.k, self.stage, self.new = (code.temporary(equations.size) for _ in range(3))
-        self.tableau = tableaus.FIXED.get(equations.variant.method)
-        if self.tableau:
-            self.shares = [*(row[-1] for row in self.tableau.stages[1:]), self.tableau.weights[0]]
-            self.steps = {share: equations.paced(h * share) for share in set(self.shares)}
+        self.stage, self.new = (code.temporary(equations.size) for _ in range(2))
+        self.scheme = equations.variant.scheme
+        self.k = [code.temporary(equations.size) for _ in self.scheme.stages]
+        self.rows = [*self.scheme.stages[1:], self.scheme.weights] if self.scheme.fixed else []
+        # One weight of each row goes into the step, which saves a multiplication for each state.
+        self.shares = [next(filter(None, row)) for row in self.rows]
+        self.steps = {share: equations.paced(h * share) for share in self.shares}
 
     def attempt(self, t: Lanes) -> None:
-        equations, tableau, k, total = self.equations, self.tableau, self.k, self.new
-        if not tableau:
+        equations, scheme, total = self.equations, self.scheme, self.new
+        if scheme.discrete:
             equations.rates(t, self.z, self.new)
-            return
-        for s, (node, weight) in enumerate(zip(tableau.nodes, tableau.weights, strict=True)):
-            equations.rates(t + node * self.h if s else t, self.stage if s else self.z, k)
-            step, weight = self.steps[self.shares[s]], weight / tableau.weights[0]
+        for s, (row, share) in enumerate(zip(self.rows, self.shares, strict=True)):
+            at, k = t + scheme.nodes[s] * self.h if s else t, self.k[s]
+            equations.rates(at, self.stage if s else self.z, k)
+            step, weight = self.steps[share], scheme.weights[s] / self.shares[-1]
             for i in equations.code.each(equations.size):
-                total[i] = combine([1, weight], [total[i], k[i]]) if s else k[i]
-                if s + 1 < len(tableau.nodes):
-                    self.stage[i] = self.z[i] + step(i) * k[i]
+                # The rates are summed as they come, which frees their registers.
+                total[i] = combine([int(s > 0), weight], [total[i], k[i]])
+                if s + 1 < len(self.rows):
+                    slope = combine([w / share for w in row], [k[i] for k in self.k[: s + 1]])
+                    self.stage[i] = self.z[i] + step(i) * slope
                 else:
                     self.new[i] = self.z[i] + step(i) * total[i]
 
 
-class Scheme:
+class Controlled:
     """An error-controlled scheme."""
 
     def __init__(self, equations: Equations, stages: int) -> None:
-        self.equations, self.code, self.z = equations, equations.code, equations.vector(at.Y)
+        self.equations, self.code, self.z = equations, equations.code, equations.block[Lane.y]
         self.size = equations.size
         self.k = [self.code.temporary(self.size) for _ in range(stages)]
         self.stage, self.new, self.error = (self.code.temporary(self.size) for _ in range(3))
@@ -58,22 +59,23 @@ class Scheme:
         return combine(weights, [k[i] for k in self.k[: len(weights)]])
 
 
-class Tsitouras(Scheme):
+class EmbeddedPair(Controlled):
     def __init__(self, equations: Equations) -> None:
-        super().__init__(equations, 7)
+        self.tableau = equations.variant.scheme
+        super().__init__(equations, len(self.tableau.nodes) + 1)
         self.rate = self.k[0]
 
     def attempt(self, clock: Clock, h: Lanes) -> None:
         if self.equations.next_break:  # else the last stage of the step before serves
             self.equations.rates(clock(0), self.z, self.rate)
-        tableau = tableaus.TSITOURAS
+        tableau = self.tableau
         for s in range(1, len(tableau.nodes)):
             self._move(tableau.stages[s], h, self.stage)
             self.equations.rates(clock(tableau.nodes[s]), self.stage, self.k[s])
         self._move(tableau.weights, h, self.new)
-        self.equations.rates(clock(1), self.new, self.k[6])
+        self.equations.rates(clock(1), self.new, self.k[-1])
         for i in self.code.each(self.size):
-            self.error[i] = h * self.weighed(tableaus.TSITOURAS_ERROR, i)
+            self.error[i] = h * self.weighed(tableau.error_weights, i)
 
     def _move(self, weights: Sequence[float], h: Lanes, target: Rows) -> None:
         # One weight goes into the step, which saves a multiplication for each state.
@@ -84,15 +86,15 @@ class Tsitouras(Scheme):
     def dense(self, h: Lanes, i: Index | int) -> Sequence[Lanes | float]:
         change = self.new[i] - self.z[i]
         second = h * self.k[0][i] - change
-        third = change - h * self.k[6][i] - second
-        return second, third, h * self.weighed(tableaus.TSITOURAS_DENSE, i)
+        third = change - h * self.k[-1][i] - second
+        return second, third, h * self.weighed(self.tableau.dense_weights, i)
 
     def accept(self, mask: Lanes) -> None:
         for i in self.code.each(self.size):
-            self.rate.put(i, self.k[6][i], mask)
+            self.rate.put(i, self.k[-1][i], mask)
 
 
-class Rosenbrock(Scheme):
+class Rosenbrock(Controlled):
     def __init__(self, equations: Equations) -> None:
         super().__init__(equations, 6)
         code, n = self.code, equations.n
@@ -105,18 +107,18 @@ class Rosenbrock(Scheme):
         t, inverse = clock(0), 1.0 / h
         equations.rates(t, self.z, self.k[0])
         equations.linearise(t, self.jacobian)
-        self.solver.factor(inverse * (1 / tableaus.RODAS_GAMMA), self.jacobian)
+        self.solver.factor(inverse * (1 / schemes.RODAS_GAMMA), self.jacobian)
         for i in code.each(n):
             self.x[i] = equations.x[i]
         for s, k in enumerate(self.k):
             if s:
                 for i in code.each(self.size):
-                    self.stage[i] = self.z[i] + self.weighed(tableaus.RODAS_STAGES[s], i)
-                equations.rates(clock(tableaus.RODAS_NODES[s]), self.stage, k)
+                    self.stage[i] = self.z[i] + self.weighed(schemes.RODAS_STAGES[s], i)
+                equations.rates(clock(schemes.RODAS_NODES[s]), self.stage, k)
                 for i in code.each(self.size):
-                    k[i] = k[i] + inverse * self.weighed(tableaus.RODAS_CARRY[s], i)
-            self.time[0] = h * tableaus.RODAS_DRIFT[s]
-            if equations.timed and tableaus.RODAS_DRIFT[s]:
+                    k[i] = k[i] + inverse * self.weighed(schemes.RODAS_CARRY[s], i)
+            self.time[0] = h * schemes.RODAS_DRIFT[s]
+            if equations.timed and schemes.RODAS_DRIFT[s]:
                 equations.drift(t, self.x, self.extra)
                 for i in code.each(n):
                     k[i] = k[i] + self.time[0] * self.extra[i]
@@ -132,7 +134,7 @@ class Rosenbrock(Scheme):
             self.error[i] = self.k[5][i]
 
     def dense(self, h: Lanes, i: Index | int) -> Sequence[Lanes | float]:
-        return *(self.weighed(weights, i) for weights in tableaus.RODAS_DENSE), 0.0
+        return *(self.weighed(weights, i) for weights in schemes.RODAS_DENSE), 0.0
 
     def accept(self, mask: Lanes) -> None:
         """Nothing carries over from one step to the next."""

@@ -18,7 +18,7 @@ import platformdirs
 
 from sweep_kernels.native import llvm
 
-_IMPORT = re.compile(r"from sweep_kernels\.?([\w.]*) import ([\w, ]*)")
+_IMPORT = re.compile(r"from sweep_kernels\.?([\w.]*) import (\([^)]*\)|.*)")
 
 
 @cache

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from sweep_kernels.abi import layout as at
+from sweep_kernels.abi.fields import Job, Point, Stage
 from sweep_kernels.abi.problem import Batch, Settings, Stop
-from sweep_kernels.pipeline.launch import Launch
+from sweep_kernels.abi.variant import Task
+from sweep_kernels.pipeline.launch import Launch, Options
 from sweep_kernels.symbolic.expr import evaluate
 from sweep_kernels.symbolic.system import System
 
@@ -24,20 +25,21 @@ def integrate(
     launch, n = Launch(system, batch, settings, stop), len(system.states)
     paths = np.empty((batch.size, len(times), n + len(system.observed)))
     everyone = np.arange(batch.size)
-    if launch.method == "auto":
+    options: Options = {Job.times: times, Job.time_count: len(times), Job.output: paths}
+    if launch.scheme.adaptive:
         paths.fill(np.nan)
         budget = settings.max_steps or MAX_STEPS + len(times)
-        options: dict[int, float] = {at.BURST: 16, at.MAX_STEPS: budget}
+        options |= {Job.burst: 16, Job.max_steps: budget}
         rtol, first = settings.rtol or RTOL, int(np.searchsorted(times, 0.0, side="right"))
         for i, start in enumerate(batch.initial):
             paths[:, :first, i] = np.reshape(start, (-1, 1))
         if first < len(times):
-            launch.facts[at.SAVED_CURSOR] = first
-            launch.run("paths", everyone, options, rtol, times, paths)
-            stiff = launch.at_stage(at.TOO_STIFF)
-            launch.run("paths", stiff, options | {at.IMPLICIT: 1}, rtol, times, paths)
+            launch[Point.cursor] = first
+            launch.run(Task.PATHS, everyone, options, rtol)
+            stiff = launch.at_stage(Stage.TOO_STIFF)
+            launch.run(Task.PATHS, stiff, options | {Job.implicit: True}, rtol)
     else:
-        launch.run("paths", everyone, {at.BURST: 4096}, 0.0, times, paths)
+        launch.run(Task.PATHS, everyone, options | {Job.burst: 4096}, 0.0)
     if system.observed:
         values = {name: v[:, None] if v.ndim else v for name, v in launch.values.items()}
         values |= {name: paths[..., i] for i, name in enumerate(system.states)}

@@ -1,8 +1,8 @@
 """A model's kernel as Python that a person can read and run."""
 
-from sweep_kernels.abi import schemes as tableaus
+from sweep_kernels.abi.coordinates import coordinates_of
 from sweep_kernels.abi.problem import Settings
-from sweep_kernels.pipeline.launch import method_of
+from sweep_kernels.pipeline.launch import scheme_of
 from sweep_kernels.symbolic.calculus import jacobian
 from sweep_kernels.symbolic.expr import symbol
 from sweep_kernels.symbolic.form import form_of, per_capita
@@ -40,7 +40,7 @@ def slopes(t, y, start, parameters):
 
 
 def kernel_source(system: System, settings: Settings) -> str:
-    method, states = method_of(system, settings), [symbol(name) for name in system.states]
+    scheme, states = scheme_of(system, settings), [symbol(name) for name in system.states]
     inputs = {"state": states, "parameters": [symbol(name) for name in system.parameters]}
     entries = [entry for row in jacobian(system.rates, states) for entry in row]
     parts = [
@@ -48,7 +48,7 @@ def kernel_source(system: System, settings: Settings) -> str:
         function_source("next_state" if system.discrete else "rates", inputs, system.rates),
         "# Row by row.\n" + function_source("jacobian", inputs, entries),
     ]
-    logarithmic = form_of(system).logarithmic(method)
+    logarithmic = [c.transformed for c in coordinates_of(form_of(system), scheme.adaptive)]
     if any(logarithmic):
         slopes = [
             (per_capita(rate, state) if log else None) or rate
@@ -57,11 +57,8 @@ def kernel_source(system: System, settings: Settings) -> str:
         parts += [function_source("rates_per_capita", inputs, slopes)]
         parts += [f"LOGARITHMIC = {logarithmic}\n", _LOGARITHMS]
     if not system.discrete:
-        tableau = tableaus.FIXED.get(method, tableaus.TSITOURAS)
-        name = "Tsitouras, with a step per trajectory" if method == "auto" else method
-        stages = "".join(f"    {row},\n" for row in tableau.stages)
-        coefficients = (
-            f"NODES = {tableau.nodes}\nSTAGES = (\n{stages})\nWEIGHTS = {tableau.weights}"
-        )
+        name = "Tsitouras, with a step per trajectory" if scheme.adaptive else settings.method
+        stages = "".join(f"    {row},\n" for row in scheme.stages)
+        coefficients = f"NODES = {scheme.nodes}\nSTAGES = (\n{stages})\nWEIGHTS = {scheme.weights}"
         parts += [f"# The scheme: {name}.\n{coefficients}\n", _STEP]
     return "\n\n".join(parts)

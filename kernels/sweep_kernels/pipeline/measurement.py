@@ -6,10 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from sweep_kernels.abi import layout as at
+from sweep_kernels.abi import tolerances as tol
 from sweep_kernels.abi.codes import Limit, Outcome, Stability
-from sweep_kernels.abi.schemes import amplification
-from sweep_kernels.pipeline.launch import Launch
+from sweep_kernels.abi.coordinates import wrapped
+from sweep_kernels.abi.fields import PEAKS, Job, Point, Stage, Sums
+from sweep_kernels.abi.records import Field
+from sweep_kernels.abi.variant import Task
+from sweep_kernels.pipeline.launch import Launch, Options
 from sweep_kernels.symbolic.calculus import jacobian
 from sweep_kernels.symbolic.expr import Expr, evaluate, symbol
 
@@ -17,47 +20,42 @@ Verdicts = dict[str, np.ndarray]
 _TRANSIENT = {"highest", "lowest", "t_highest", "settling_time"}
 
 
-def _wrapped(angle: np.ndarray) -> np.ndarray:
-    return np.where(np.abs(angle) < math.pi, angle, (angle + math.pi) % math.tau - math.pi)
-
-
 class Measurement:
     def __init__(self, launch: Launch, stiff: np.ndarray, rtol: float, budget: int) -> None:
         self.launch, self.stiff, self.rtol, self.budget = launch, stiff, rtol, budget
-        self.facts, self.vectors = launch.facts, launch.vectors
         self.size, self.n = launch.batch.size, launch.form.n
         self.columns = self.n + len(launch.form.observed)
         self.angles = np.flatnonzero(launch.form.angles)
-        self.outcome = self.facts[at.OUTCOME].astype(np.int8)
+        self.outcome = self.launch[Point.outcome].astype(np.int8)
         # Most points of most maps are polished equilibria, which need no more work.
-        self.others = np.flatnonzero(self.facts[at.STAGE] != at.POLISHED)
+        self.others = np.flatnonzero(self.launch[Point.stage] != Stage.POLISHED)
         kinds = self.outcome[self.others]
         self.resting = self.others[kinds == Outcome.EQUILIBRIUM]
         self.moving = self.others[(kinds >= Outcome.CYCLE) & (kinds <= Outcome.CHAOS)]
 
     def verdicts(self, record: Collection[str]) -> Verdicts:
-        facts, vectors, others = self.facts, self.vectors, self.others
-        final = vectors[at.FINAL]
-        final[:, self.angles] = _wrapped(final[:, self.angles])
+        launch, others = self.launch, self.others
+        final = launch[Point.final]
+        final[:, self.angles] = wrapped(final[:, self.angles])
         found = {
             "outcome": self.outcome,
-            "stability": facts[at.STABILITY].astype(np.int8),
-            "warning": facts[at.NEGATIVE].astype(np.int8),
-            "limit": self._of_others(at.LIMIT, np.int8(0)),
-            "period": self._of_others(at.PERIOD, np.nan),
-            "lyapunov": self._of_others(at.LYAPUNOV, np.nan),
-            "t_end": facts[at.T_END],
-            "eigenvalue_real": vectors[at.REAL],
-            "eigenvalue_imag": vectors[at.IMAGINARY],
+            "stability": launch[Point.stability].astype(np.int8),
+            "warning": launch[Point.negative].astype(np.int8),
+            "limit": self._of_others(Point.limit, np.int8(0)),
+            "period": self._of_others(Point.period, np.nan),
+            "lyapunov": self._of_others(Point.lyapunov, np.nan),
+            "t_end": launch[Point.t_end],
+            "eigenvalue_real": launch[Point.real],
+            "eigenvalue_imag": launch[Point.imaginary],
             "present": final != 0,
-            "scale": vectors[at.MAGNITUDE],
+            "scale": launch[Point.scale],
         }
         self._describe_resting(found)
         found["final"] = self._with_observed(final)
         for name in ("minimum", "maximum", "average"):
             found[name] = found["final"].copy() if len(others) else found["final"]
             found[name][others[self.outcome[others] != Outcome.EQUILIBRIUM]] = np.nan
-        if self.launch.method in ("euler", "rk4"):  # the judge lists modes by the scheme's growth
+        if launch.scheme.fixed:  # the judge lists modes by the scheme's growth
             self._sort_modes(found, slice(None))
         self._measure(found, "peaks" in record)
         if "spectrum" in record:
@@ -66,15 +64,15 @@ class Measurement:
             self._transient(found)
         return found
 
-    def _of_others(self, fact: int, default: Any) -> np.ndarray:
+    def _of_others(self, field: Field[Any], default: Any) -> np.ndarray:
         values = np.full(self.size, default)
-        values[self.others] = self.facts[fact, self.others]
+        values[self.others] = self.launch[field][self.others]
         return values
 
     def _evaluate(self, roots: list[Expr], points: Any, t: Any) -> np.ndarray:
         """Expressions at the final state, with the points along the last axis."""
         values = {k: v[points] if v.ndim else v for k, v in self.launch.values.items()}
-        final = self.vectors[at.FINAL, points]
+        final = self.launch[Point.final][points]
         values |= dict(zip(self.launch.system.states, final.T, strict=True))
         return np.array(np.broadcast_arrays(final[:, 0], t, *evaluate(roots, values, t))[2:])
 
@@ -82,7 +80,7 @@ class Measurement:
         if self.columns == self.n:
             return final
         observed = list(self.launch.system.observed)
-        return np.hstack([final, self._evaluate(observed, slice(None), self.facts[at.T_END]).T])
+        return np.hstack([final, self._evaluate(observed, slice(None), self.launch[Point.t_end]).T])
 
     def _sort_modes(self, found: Verdicts, points: Any) -> None:
         real, imaginary = found["eigenvalue_real"], found["eigenvalue_imag"]
@@ -106,7 +104,7 @@ class Measurement:
             return
         rows = jacobian(launch.system.rates, [symbol(name) for name in launch.system.states])
         phases = np.arange(24)[:, None] / 24 * np.abs(launch.forcing[points])
-        times = self.facts[at.T_END, points] + (
+        times = launch[Point.t_end][points] + (
             np.floor(phases) if launch.system.discrete else phases
         )
         entries = self._evaluate([entry for row in rows for entry in row], points, times)
@@ -118,7 +116,7 @@ class Measurement:
         found["eigenvalue_real"][points], found["eigenvalue_imag"][points] = modes.real, modes.imag
         self._sort_modes(found, points)
         stability = found["stability"][points]
-        turning = (np.abs(modes.imag) > 1e-7 * np.abs(modes.real)).any(axis=1)
+        turning = (np.abs(modes.imag) > tol.SPLIT_PAIR * np.abs(modes.real)).any(axis=1)
         stable = np.where(
             finite, np.where(turning, Stability.FOCUS, Stability.NODE), Stability.NONE
         )
@@ -128,13 +126,15 @@ class Measurement:
     def _check_resting(self, found: Verdicts, points: np.ndarray) -> None:
         """Look for a growing mode where the trajectory itself could not show one."""
         launch = self.launch
-        final, starts = self.vectors[at.FINAL, points], launch.starts(points)
+        final, starts = launch[Point.final][points], launch.starts(points)
         unexcited = ((final == starts) | ((final == 0) & launch.system.discrete)).any(axis=1)
         # At the floor, long steps can damp a population that should come back.
-        sunk = ((final == 0) & (starts != 0) & launch.form.unfed).any(axis=1)
-        sunk &= launch.method == "auto"
+        sunk = ((final == 0) & (starts != 0) & launch.form.coupled).any(axis=1)
+        sunk &= launch.scheme.adaptive
         sunk, points = sunk[unexcited | sunk], points[unexcited | sunk]
-        grows = self._exponents(points)[:, 0] * self.facts[at.LAP, points] > 1e-2
+        grows = (
+            self._exponents(points)[:, 0] * launch[Point.lap_time][points] > tol.UNEXCITED_GROWTH
+        )
         found["stability"][points[grows]] = np.where(
             sunk[grows], Stability.NONE, Stability.UNSTABLE
         )
@@ -144,101 +144,108 @@ class Measurement:
 
     def _polish(self, points: np.ndarray, times: np.ndarray, matrices: np.ndarray) -> None:
         """One step of Newton's method on the mean rates, from a state already right to 1e-7."""
-        system, final = self.launch.system, self.vectors[at.FINAL, points]
+        system, final = self.launch.system, self.launch[Point.final][points]
         rates = self._evaluate(list(system.rates), points, times).mean(axis=1).T
         if system.discrete:
             rates, matrices = rates - final, matrices - np.eye(self.n)
         step = (np.linalg.pinv(matrices) @ rates[:, :, None])[:, :, 0]
         small = np.abs(step) <= 1e-6 * np.abs(final)
-        self.vectors[at.FINAL, points] = np.where(small, final - step, final)
+        self.launch[Point.final][points] = np.where(small, final - step, final)
 
-    def _pass(
-        self, role: str, points: np.ndarray, options: dict[int, float], **arrays: Any
-    ) -> None:
+    def _pass(self, task: Task, points: np.ndarray, options: Options) -> None:
         """Run a driver with the stepper that each point ended on.
 
         On a chaotic attractor the error of a finite sample is far above that of a step.
         """
-        options = {at.T_MAX: math.inf, at.MAX_STEPS: 4 * self.budget, at.BURST: 1} | options
+        options = {Job.max_steps: 4 * self.budget, Job.burst: 1} | options
         stiff = np.isin(points, self.stiff)
-        chaotic = (self.outcome[points] == Outcome.CHAOS) & (at.TRANSIENT not in options)
+        chaotic = (self.outcome[points] == Outcome.CHAOS) & (Job.transient not in options)
         loose = min(100 * self.rtol, self.launch.settings.rtol or 1.0)
         for chosen, rtol in (~chaotic, self.rtol), (chaotic, loose):
-            self.launch.run(role, points[chosen & ~stiff], options, rtol, **arrays)
-            implicit = options | {at.IMPLICIT: 1, at.BURST: 1}
-            self.launch.run(role, points[chosen & stiff], implicit, rtol, **arrays)
+            self.launch.run(task, points[chosen & ~stiff], options, rtol)
+            implicit = options | {Job.implicit: True, Job.burst: 1}
+            self.launch.run(task, points[chosen & stiff], implicit, rtol)
 
     def _measure(self, found: Verdicts, with_peaks: bool) -> None:
-        facts, points = self.facts, self.moving
+        launch, points = self.launch, self.moving
         if with_peaks:
-            found["peaks"] = np.full((self.size, self.columns, at.PEAKS), np.nan)
-            if self.launch.system.discrete:
+            found["peaks"] = np.full((self.size, self.columns, PEAKS), np.nan)
+            if launch.system.discrete:
                 found["peaks"][:] = found["minimum"][:, :, None]
         if not len(points):
             return
-        period, lap, span = (facts[fact, points] for fact in (at.PERIOD, at.LAP, at.SPAN))
+        period, lap, span = (launch[x][points] for x in (Point.period, Point.lap_time, Point.span))
         loops = np.maximum(span / 8, np.minimum(span, 128 * lap))
-        facts[at.DURATION, points] = np.where(period > 0, period, self._whole(loops, points))
-        out = np.zeros((self.size, at.MEASURES, self.columns))
-        self._pass("measure", points, {}, output=out)
-        sums, duration = out[points].transpose(1, 0, 2), facts[at.DURATION, points, None]
-        low, high, mean = sums[at.MINIMUM], sums[at.MAXIMUM], sums[at.AVERAGE] / duration
-        if self.launch.method == "auto":  # error control allows a slight overshoot
-            for k, name in enumerate(self.launch.system.states):
-                if name in self.launch.system.populations:
-                    low[(low[:, k] < 0) & (low[:, k] > -1e-7 * high[:, k]), k] = 0.0
+        launch[Point.duration][points] = np.where(period > 0, period, self._whole(loops, points))
+        out = np.zeros((self.size, len(Sums.vectors), self.columns))
+        self._pass(Task.MEASURE, points, {Job.output: out})
+        sums, duration = out[points].transpose(1, 0, 2), launch[Point.duration][points, None]
+        low, high, mean = (
+            sums[Sums.minimum.row],
+            sums[Sums.maximum.row],
+            sums[Sums.integral.row] / duration,
+        )
+        if launch.scheme.adaptive:  # error control allows a slight overshoot
+            for k, name in enumerate(launch.system.states):
+                if name in launch.system.populations:
+                    low[(low[:, k] < 0) & (low[:, k] > -tol.OVERSHOOT * high[:, k]), k] = 0.0
         mean = np.clip(mean, low, high)
         for i in self.angles:
             # A swing can come close to a full turn, so a smooth cycle goes by where it ends.
-            closed = (period > 0) & (facts[at.SMOOTH, points] != 0)
-            turned = np.abs(sums[at.OLD, :, i] - sums[at.FIRST, :, i]) > math.pi
+            closed = (period > 0) & (launch[Point.smooth][points] != 0)
+            turned = np.abs(sums[Sums.last.row, :, i] - sums[Sums.first.row, :, i]) > math.pi
             rotating = np.where(closed, turned, high[:, i] - low[:, i] > math.tau * 0.99)
-            shift = _wrapped(mean[:, i]) - mean[:, i]
+            shift = wrapped(mean[:, i]) - mean[:, i]
             for values, whole in (low, -math.pi), (high, math.pi), (mean, math.nan):
                 values[:, i] = np.where(rotating, whole, values[:, i] + shift)
-        found["minimum"][points], found["maximum"][points], found["average"][points] = (
-            low,
-            high,
-            mean,
-        )
+        for name, values in ("minimum", low), ("maximum", high), ("average", mean):
+            found[name][points] = values
         found["present"][points] = ((low != 0) | (high != 0))[:, : self.n]
         found["shape"] = np.zeros((self.size, 2 * self.n))
         found["shape"][points] = _shape(sums[:, :, : self.n] / duration)
         if with_peaks:  # a pass of their own, so that asking for them changes no other number
-            periods = np.ceil(at.PEAKS * lap / period + 1) * period
-            facts[at.DURATION, points] = np.where(period > 0, periods, np.fmin(100 * lap, 4 * span))
+            periods = np.ceil(PEAKS * lap / period + 1) * period
+            launch[Point.duration][points] = np.where(
+                period > 0, periods, np.fmin(100 * lap, 4 * span)
+            )
             out[points], found["peaks"][points] = 0.0, np.nan
-            self._pass("measure", points, {}, output=out, peaks=found["peaks"])
-            count = out[points, at.PEAK_COUNT].astype(int)[:, :, None]
-            order = (np.arange(at.PEAKS) + np.where(count > at.PEAKS, count, 0)) % at.PEAKS
+            self._pass(
+                Task.MEASURE,
+                points,
+                {Job.output: out, Job.with_peaks: True, Job.peaks: found["peaks"]},
+            )
+            count = out[points, Sums.peak_count.row].astype(int)[:, :, None]
+            order = (np.arange(PEAKS) + np.where(count > PEAKS, count, 0)) % PEAKS
             peaks = np.take_along_axis(found["peaks"][points], order, axis=2)
             # A state at rest has only the peaks of its rounding errors.
-            flat = (high - low <= 1e-7 * np.abs(high)) & (facts[at.SMOOTH, points, None] != 0)
+            flat = (high - low <= tol.STILL * np.abs(high)) & (
+                launch[Point.smooth][points, None] != 0
+            )
             found["peaks"][points] = np.where(flat[:, :, None], np.nan, peaks)
 
     def _whole(self, duration: np.ndarray, points: np.ndarray) -> np.ndarray:
         """A duration rounded up to whole steps or forcing periods, if there are any."""
         unit = np.maximum(self.launch.forcing[points], 0.0)
-        unit = np.where(self.facts[at.SMOOTH, points], unit, self.launch.dt[points])
+        unit = np.where(self.launch[Point.smooth][points], unit, self.launch.dt[points])
         return np.where(unit > 0, np.ceil(duration / unit) * unit, duration)
 
     def _exponents(self, points: np.ndarray) -> np.ndarray:
-        facts = self.facts
-        lap, span = facts[at.LAP, points], facts[at.SPAN, points]
+        launch = self.launch
+        lap, span = launch[Point.lap_time][points], launch[Point.span][points]
         periodic = self.outcome[points] <= Outcome.CYCLE
-        periods = np.ceil(np.maximum(32 * lap, facts[at.T_END, points] / 2) / span) * span
-        facts[at.WARM_UP, points] = np.where(periodic, periods, self._whole(span / 32, points))
-        facts[at.DURATION, points] = np.where(periodic, 4 * periods, self._whole(span, points))
-        self._pass("spectrum", points, {at.BURST: 1 if self.launch.system.discrete else 8})
-        return -np.sort(-self.vectors[at.SPECTRUM, points], axis=1)
+        periods = np.ceil(np.maximum(32 * lap, launch[Point.t_end][points] / 2) / span) * span
+        launch[Point.warm_up][points] = np.where(periodic, periods, self._whole(span / 32, points))
+        launch[Point.duration][points] = np.where(periodic, 4 * periods, self._whole(span, points))
+        self._pass(Task.SPECTRUM, points, {Job.burst: 1 if launch.system.discrete else 8})
+        return -np.sort(-launch[Point.spectrum][points], axis=1)
 
     def _spectrum(self, found: Verdicts) -> np.ndarray:
         launch = self.launch
         modes, dt = found["eigenvalue_real"] + 1j * found["eigenvalue_imag"], launch.dt[:, None]
-        if launch.method == "auto":
+        if launch.scheme.adaptive:
             exponents = modes.real.copy()
         else:
-            factors = modes if launch.system.discrete else amplification(launch.method, dt * modes)
+            factors = modes if launch.system.discrete else launch.scheme.amplification(dt * modes)
             exponents = -np.sort(-np.log(np.abs(factors)) / dt, axis=1)
         points = np.union1d(self.moving, self.resting[launch.forcing[self.resting] != 0])
         exponents[points] = self._exponents(points)
@@ -246,31 +253,35 @@ class Measurement:
 
     def _transient(self, found: Verdicts) -> None:
         """Run each point again from its start, a good way past its verdict."""
-        facts, rest = self.facts, self.outcome == Outcome.EQUILIBRIUM
-        facts[at.DURATION] = found["t_end"] * np.where(rest, 1.5, 1.0)
-        smooth = self._of_others(at.SMOOTH, float(not self.launch.system.discrete))
-        facts[at.SMOOTH] = smooth
-        out = np.zeros((self.size, at.MEASURES, self.columns))
-        out[:, [at.MINIMUM, at.MAXIMUM, at.T_MAXIMUM]] = np.nan
-        self._pass("measure", np.flatnonzero(facts[at.DURATION] > 0), {at.TRANSIENT: 1}, output=out)
-        highest = out[:, at.MAXIMUM]
+        launch, rest = self.launch, self.outcome == Outcome.EQUILIBRIUM
+        launch[Point.duration] = found["t_end"] * np.where(rest, 1.5, 1.0)
+        smooth = self._of_others(Point.smooth, float(not launch.system.discrete))
+        launch[Point.smooth] = smooth
+        out = np.zeros((self.size, len(Sums.vectors), self.columns))
+        out[:, [Sums.minimum.row, Sums.maximum.row, Sums.t_maximum.row]] = np.nan
+        self._pass(
+            Task.MEASURE,
+            np.flatnonzero(launch[Point.duration] > 0),
+            {Job.transient: True, Job.output: out},
+        )
+        highest = out[:, Sums.maximum.row]
         plain = np.ones(self.columns, dtype=bool)
         plain[self.angles] = False
         found["highest"] = np.where(plain, np.fmax(highest, found["maximum"]), highest)
-        lowest = out[:, at.MINIMUM]
+        lowest = out[:, Sums.minimum.row]
         found["lowest"] = np.where(plain, np.fmin(lowest, found["minimum"]), lowest)
-        found["t_highest"] = out[:, at.T_MAXIMUM]
-        found["settling_time"] = np.where(rest, facts[at.SETTLING], np.nan)
+        found["t_highest"] = out[:, Sums.t_maximum.row]
+        found["settling_time"] = np.where(rest, launch[Point.settling_time], np.nan)
 
 
 def _shape(means: np.ndarray) -> np.ndarray:
     """The correlation of each state with the next one, and with that one's rate."""
-    mean = means[at.SUM]
-    spread = np.sqrt(np.maximum(means[at.SQUARES] - mean**2, 0.0))
+    mean = means[Sums.total.row]
+    spread = np.sqrt(np.maximum(means[Sums.squares.row] - mean**2, 0.0))
     mean_next, spread_next = np.roll(mean, -1, axis=1), np.roll(spread, -1, axis=1)
-    together = (means[at.PRODUCTS] - mean * mean_next) / (spread * spread_next)
-    leading = means[at.AREA] / (spread * np.sqrt(means[at.RATE_SQUARES]))
-    size = np.abs(means[at.MAXIMUM]) + np.abs(means[at.MINIMUM])
-    moves = means[at.MAXIMUM] - means[at.MINIMUM] > 1e-5 * size
+    together = (means[Sums.products.row] - mean * mean_next) / (spread * spread_next)
+    leading = means[Sums.area.row] / (spread * np.sqrt(means[Sums.rate_squares.row]))
+    size = np.abs(means[Sums.maximum.row]) + np.abs(means[Sums.minimum.row])
+    moves = means[Sums.maximum.row] - means[Sums.minimum.row] > 1e-5 * size
     both = np.tile(moves & np.roll(moves, -1, axis=1), 2)
     return np.where(both, np.nan_to_num(np.hstack([together, leading]), posinf=0, neginf=0), 0.0)

@@ -70,7 +70,7 @@ def per_capita(rate: Expr, state: Expr) -> Expr | None:
     return None if ZERO in substitute(denominators([g]), {state: ZERO}) else g
 
 
-def brim(g: Expr, state: Expr, variables: Sequence[Expr]) -> Expr:
+def bound(g: Expr, state: Expr, variables: Sequence[Expr]) -> Expr:
     """The K of a factor of g such as `1 - state/K`, or else zero."""
     others = depending_on([g], [x for x in variables if x is not state])
     for factor in factors([g]):
@@ -105,14 +105,10 @@ class Form:
             None if angle or rate is ZERO else per_capita(rate, state)
             for rate, state, angle in zip(self.rates, self.states, self.angles, strict=True)
         ]
-        self.brims = [
-            brim(g, state, [*self.states, TIME]) if g else ZERO
+        self.bounds = [
+            bound(g, state, [*self.states, TIME]) if g else ZERO
             for g, state in zip(self.per_capita, self.states, strict=True)
         ]
-
-    def logarithmic(self, method: str) -> list[bool]:
-        """Which states are integrated as logarithms, so that no trough is too deep for a float."""
-        return [method == "auto" and g is not None for g in self.per_capita]
 
     def jacobian(self) -> list[list[Expr]]:
         """The row of an absent species is its growth rate, even if `x^0.3` has no slope there."""
@@ -125,7 +121,7 @@ class Form:
         return rows
 
     @cached_property
-    def unfed(self) -> list[bool]:
+    def coupled(self) -> list[bool]:
         """The states that are not proportional, yet stay at zero if all of them are there."""
         group = {i for i, g in enumerate(self.per_capita) if g is None}
         while group:

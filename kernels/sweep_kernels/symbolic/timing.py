@@ -25,6 +25,8 @@ from sweep_kernels.symbolic.system import System
 _TURNS = {"sin": math.tau, "cos": math.tau, "tan": math.pi}
 _LADDER = np.concatenate([[0.0], 4.0 ** np.arange(-30, 100)])[:, None]
 _PHASES = np.array([0.0731, 0.2113, 0.3377, 0.4519, 0.5903, 0.7121, 0.8317, 0.9649])[:, None]
+_STEADY = 1e-9  # of its size: a term this near its limit, or its value a period later, is there
+_MOST_PERIODS = 128  # of the longer of two forcings, within which to seek a common period
 _SLICE = 4096  # points analysed at once
 
 
@@ -73,12 +75,12 @@ def next_break(rates: Sequence[Expr], states: Sequence[Expr]) -> Expr | None:
 
 
 class Schedule(NamedTuple):
-    """The values of `layout.H_MAX`, `FORCING`, `QUIET` and `FAR`."""
+    """The values of the fields of `Lane` with these names."""
 
     h_max: Any = math.inf
     forcing: Any = 0.0
-    quiet: Any = 0.0
-    far: Any = 0.0
+    t_steady: Any = 0.0
+    t_limit: Any = 0.0
 
 
 class Timing:
@@ -123,29 +125,29 @@ class Timing:
         return Schedule(*np.concatenate(parts, axis=1))
 
     def _schedule(self, values: Mapping[str, Any]) -> Schedule:
-        quiet, far = self._quiet(values)
+        t_steady, t_limit = self._steadiness(values)
         periods = evaluate(list(self.waves.values()), values)
         shortest: Any = np.inf
         forcing: Any = 0.0
-        for period, active in zip(periods, self._active(values, far), strict=True):
+        for period, active in zip(periods, self._active(values, t_limit), strict=True):
             shortest = np.fmin(shortest, np.where(period > 0, period, np.inf))
             forcing = np.where(active & np.isfinite(period), _common(forcing, period), forcing)
         if self.system.forcing_period is not None:
             given = np.abs(evaluate([self.system.forcing_period], values)[0])
             # It settles what could not be inferred, if the equations do repeat with it.
-            rescued = ~np.isfinite(quiet) & self._repeats(values, 0.0, given)
-            forcing, quiet = np.where(rescued, given, forcing), np.where(rescued, 0.0, quiet)
+            rescued = ~np.isfinite(t_steady) & self._repeats(values, 0.0, given)
+            forcing, t_steady = np.where(rescued, given, forcing), np.where(rescued, 0.0, t_steady)
             shortest = np.where(rescued, given, shortest)
         if self.system.discrete:
             forcing = np.where(forcing > 0, _common(forcing, 1.0), forcing)
         else:
             for parts in (2, 2, 3):  # sin(t)^2 has half the period of sin(t)
-                shorter = (forcing > 0) & self._repeats(values, quiet, forcing / parts)
+                shorter = (forcing > 0) & self._repeats(values, t_steady, forcing / parts)
                 forcing = np.where(shorter, forcing / parts, forcing)
-        return Schedule(shortest / 8, forcing, quiet, far)
+        return Schedule(shortest / 8, forcing, t_steady, t_limit)
 
-    def _quiet(self, values: Mapping[str, Any]) -> tuple[Any, Any]:
-        """When every trend is within 1e-9 of its limit for good, and when it is at that limit."""
+    def _steadiness(self, values: Mapping[str, Any]) -> tuple[Any, Any]:
+        """When every trend is near its limit for good, and when it is at that limit."""
         if not self.trends:
             return 0.0, 0.0
         last: Any = 0.0
@@ -161,19 +163,21 @@ class Timing:
         for trend in trends:
             limit, largest = trend[top, points], np.where(finite, np.abs(trend), 0).max(axis=0)
             size = np.where(np.abs(limit) > 1e-30 * largest, np.abs(limit), largest)
-            changing |= ~(np.abs(trend - limit) <= 1e-9 * size) & (rungs <= top)
+            changing |= ~(np.abs(trend - limit) <= _STEADY * size) & (rungs <= top)
         first = np.where(changing, rungs, -1).max(axis=0) + 1
-        quiet = np.where(first < top, times[np.minimum(first, top), points], np.inf)
-        return quiet, times[top, points]
+        t_steady = np.where(first < top, times[np.minimum(first, top), points], np.inf)
+        return t_steady, times[top, points]
 
-    def _active(self, values: Mapping[str, Any], far: Any) -> list[Any]:
+    def _active(self, values: Mapping[str, Any], t_limit: Any) -> list[Any]:
         """Whether each wave still reaches the rates in the end, or has an amplitude of zero."""
         if not self.waves:
             return []
         nodes = walk(self.system.rates)
         varying = self.moving | depending_on(self.system.rates, list(self.waves))
         known = [node for node in nodes if node not in varying]
-        zero = dict(zip(known, (np.equal(v, 0) for v in evaluate(known, values, far)), strict=True))
+        zero = dict(
+            zip(known, (np.equal(v, 0) for v in evaluate(known, values, t_limit)), strict=True)
+        )
         for node in nodes:
             if node in varying:
                 factors = {"mul": node.args, "div": node.args[:1], "neg": node.args}.get(
@@ -200,7 +204,7 @@ class Timing:
         varies: Any = np.False_
         for a, b in zip(now, later, strict=True):
             spread = np.ptp(a, axis=0)
-            same = same & (np.abs(a - b).max(axis=0) <= 1e-9 * spread)
+            same = same & (np.abs(a - b).max(axis=0) <= _STEADY * spread)
             varies = varies | (spread > 0)
         # Equal samples of a train of narrow pulses prove nothing.
         return same & varies
@@ -210,7 +214,7 @@ def _common(first: Any, second: Any) -> Any:
     """The least common multiple of two periods, or minus the shorter if there is no small one."""
     first, second = np.broadcast_arrays(np.atleast_1d(first), second)
     short, long = np.minimum(np.abs(first), second), np.maximum(np.abs(first), second)
-    multiples = np.arange(1, 129)[:, None] * long
+    multiples = np.arange(1, _MOST_PERIODS + 1)[:, None] * long
     ratio = multiples / short
     whole = np.abs(ratio - np.round(ratio)) <= 1e-13 * ratio
     least = np.where(whole, multiples, np.inf).min(axis=0)

@@ -1,4 +1,4 @@
-"""Compile numba drivers to object code: `python -m sweep_kernels.native.export NAME...`.
+"""Compile numba drivers to object code: `python -m sweep_kernels.drivers.export NAME...`.
 
 Loading that code takes milliseconds and no import of numba, where numba's own cache costs most of
 a second in every run. A process of its own keeps the user's numba settings and ours apart.
@@ -18,11 +18,11 @@ from sweep_kernels.native import llvm
 
 # numba's own C wrapper reports exceptions through numba's runtime, which will not be loaded.
 _ENTRY = """
-declare i32 @"{inner}"(ptr, ptr, ptr, i64)
-define void @{name}(ptr %job, i64 %number) {{
+declare i32 @"{inner}"(ptr, ptr, i64, i64)
+define void @{name}(i64 %job, i64 %number) {{
   %result = alloca ptr
   %exception = alloca ptr
-  %status = call i32 @"{inner}"(ptr %result, ptr %exception, ptr %job, i64 %number)
+  %status = call i32 @"{inner}"(ptr %result, ptr %exception, i64 %job, i64 %number)
   ret void
 }}
 """
@@ -50,7 +50,7 @@ def _object_code(names: Sequence[str]) -> bytes:
 
     for name in names:
         run = import_module(f"sweep_kernels.drivers.{name}").run
-        inner = add_to_library(run, (types.CPointer(types.int64), types.int64)).fndesc.mangled_name
+        inner = add_to_library(run, (types.int64, types.int64)).fndesc.mangled_name
         LIBRARY.add_llvm_module(parse_assembly(_ENTRY.format(name=name, inner=inner)))
     with global_compiler_lock:
         LIBRARY.finalize()

@@ -1,0 +1,284 @@
+"""The memory that the lane code, the drivers and the pipeline share, field by field."""
+
+from enum import IntEnum
+
+from sweep_kernels.abi.codes import Limit, Outcome, Stability
+from sweep_kernels.abi.records import Array, Floats, Link, Record, Scalar, Vector
+
+SAMPLES = 4  # of each error-controlled step, when measuring
+PEAKS = 64  # kept of each quantity
+
+
+class Kind(IntEnum):
+    """Of coordinate."""
+
+    PLAIN = 0
+    LOGARITHM = 1
+    ANGLE = 2
+
+
+class Halt(IntEnum):
+    NONE = 0
+    STOPPED = 1  # at the time `stop`
+    RETURNED = 2  # to the Poincaré section
+    FAILED = 3  # a fixed step left the range of floats
+
+
+class Phase(IntEnum):
+    SEEKING = 0  # a return that suggests a cycle
+    CONFIRMING = 1  # a stable cycle
+    TRYING = 2  # for a neutral cycle
+    WAITING = 3  # to start afresh
+
+
+class Presence(IntEnum):
+    PRESENT = 0
+    DYING = 1
+    GONE = 2
+
+
+class Stage(IntEnum):
+    """Which driver takes a point next."""
+
+    POLISHED = 0  # none: it is at a root that Newton's method found
+    DECIDED = 1  # none but those that measure
+    UNSETTLED = 2  # `explore`, from where it is
+    AFRESH = 3  # `explore`, from its start
+    TOO_STIFF = 4  # the same again, with the implicit scheme
+
+
+class Job(Record):
+    """One call of a driver."""
+
+    adaptive = Scalar(bool)  # the steps are error-controlled
+    implicit = Scalar(bool)
+    discrete = Scalar(bool)  # the model is a map
+    stability_polynomial = Array()  # of a fixed step
+    degree = Scalar(int)  # of that polynomial
+    t_max = Scalar(float)
+    max_steps = Scalar(float)
+    burst = Scalar(int)  # steps between two visits of the driver
+    fine_rtol = Scalar(float)
+    chaos_rtol = Scalar(float)  # while the tangent vector grows, no return needs to be located
+    laws = Scalar(int)  # how many totals the equations conserve
+    landing = Scalar(int)  # iterates within which a map may land exactly on a fixed point
+    transient = Scalar(bool)  # measure from the start, not on the attractor
+    cells = Array()  # of this record
+    kernel = Scalar(int)  # the addresses of three functions
+    probe = Scalar(int)
+    judge = Scalar(int)
+    stop = Array()  # one flag
+    block = Array()
+    width = Scalar(int)  # lanes in the block
+    n = Scalar(int)  # states
+    reported = Scalar(int)  # states and observed quantities
+    sample_row = Scalar(int)
+    jacobian_row = Scalar(int)
+    size = Scalar(int)  # points in the batch
+    queue = Array()  # the points to work on
+    queued = Scalar(int)
+    inputs = Array()  # [input, point]: what differs between points
+    input_rows = Array()
+    input_count = Scalar(int)
+    point_scalars = Array()  # [field, point]
+    point_vectors = Array()  # [field, point, state]
+    work = Array()
+    times = Array()
+    time_count = Scalar(int)
+    output = Array()  # [point, time or field of `Sums`, reported]
+    with_peaks = Scalar(bool)
+    peaks = Array()  # [point, reported, peak]
+
+
+class Point(Record):
+    """What outlives a point's stay in a lane."""
+
+    stage = Scalar(Stage)
+    outcome = Scalar(Outcome)
+    stability = Scalar(Stability)
+    negative = Scalar(bool)  # a population went below zero
+    t_end = Scalar(float)
+    final = Vector(float)
+    real = Vector(float)  # of the eigenvalues
+    imaginary = Vector(float)
+    scale = Vector(float)  # the largest magnitude on the way
+    # The rest is not set for a POLISHED point.
+    limit = Scalar(Limit)
+    lyapunov = Scalar(float)
+    period = Scalar(float)
+    lap_time = Scalar(float)  # the mean
+    span = Scalar(float)  # of time, on which the verdict rests
+    smooth = Scalar(bool)  # the orbit is a curve
+    duration = Scalar(float)  # for which to measure
+    warm_up = Scalar(float)  # the time before that
+    settling_time = Scalar(float)
+    extinct = Vector(bool)
+    spectrum = Vector(float)
+    h = Scalar(float)  # from here on, the lane's fields as it left them
+    steps = Scalar(float)
+    lift = Scalar(float)
+    cursor = Scalar(float)
+    y = Vector(float)
+    peak = Vector(float)
+
+
+class Lane(Record):
+    """A column of a block, which holds one trajectory. `x` is a state and `y` its coordinate."""
+
+    n = Link(int)
+    position = Link(int)  # in the block
+    job = Link(Job)
+    point = Link(Point)
+    rows = Link(Floats)  # the whole column
+
+    # Given for each point.
+    dt = Scalar(float)
+    rtol = Scalar(float)
+    atol = Scalar(float)
+    h_max = Scalar(float)
+    forcing = Scalar(float)  # its period; 0 for none; minus the shortest if they are incommensurate
+    t_steady = Scalar(float)  # from then on the equations are autonomous or periodic
+    t_limit = Scalar(float)  # by then they have reached their limit
+    kind = Vector(Kind)
+    population = Vector(bool)
+    proportional = Vector(bool)  # the rate is the state times something
+    coupled = Vector(bool)  # a population that is absent only together with others, as in SEIR
+    start = Vector(float)
+    y_start = Vector(float)
+    base = Vector(float)  # a logarithm is that of x / base, which is 0 on an invariant face
+    y_floor = Vector(float)  # the least logarithm that is turned into x
+    bound = Vector(float)  # a value other than zero that a proportional state cannot cross, or 0
+
+    # Stepping. The scalars from here to `slowest` start at zero.
+    busy = Scalar(bool)
+    index = Scalar(int)  # of the point
+    t = Scalar(float)
+    h = Scalar(float)  # the next step to try; 0 asks for a guess
+    last_h = Scalar(float)
+    tick = Scalar(float)  # t / dt, for a fixed step
+    stop = Scalar(float)
+    halt = Scalar(Halt)
+    steps = Scalar(float)
+    stalls = Scalar(float)  # bursts in a row in which nothing moved
+    met_nan = Scalar(bool)  # in the last burst
+    largest = Scalar(float)  # |x| so far
+    speed = Scalar(float)  # the largest rate now
+    stiff_steps = Scalar(float)  # steps that stability held short
+    stiff_since = Scalar(float)
+    rebounded = Scalar(bool)  # from a trough in which the error was not controlled
+    tight = Scalar(bool)  # use the tightest tolerance
+    x = Vector(float)
+    error_size = Vector(float)  # errors are relative to this, or to the state if that is larger
+    peak = Vector(float)  # the largest logarithm, or |y|, so far
+    scale = Vector(float)  # the largest |x| so far
+    trough = Vector(float)  # the least y so far
+    dip = Vector(float)  # the least |x| since it was last at its peak
+    lift = Scalar(float)  # log of the factor by which the `lifted` populations are too large
+    lifted = Vector(bool)
+
+    # The search for an equilibrium.
+    probe_steps = Scalar(float)  # when it is next due
+    probe_time = Scalar(float)  # the same in time, which races ahead once nothing moves
+    found = Scalar(bool)
+    singular = Scalar(bool)  # the equations or their Jacobian are not finite where Newton leads
+    root = Vector(float)
+
+    # Returns to the Poincaré section through the anchor.
+    side = Scalar(float)  # of the section
+    radius = Scalar(float)  # a crossing this near the anchor is a return
+    pointwise = Scalar(bool)  # the orbit is a sequence of points, not a curve
+    laps = Scalar(float)
+    growth = Scalar(float)  # log of the tangent vector's growth since the anchor was set
+    anchor = Vector(float)
+    normal = Vector(float)
+    weight = Vector(float)  # of each coordinate in a distance
+    low = Vector(float)  # of y, since the anchor was set
+    high = Vector(float)
+    bend = Vector(float)  # the largest change from one fixed step to the next, since then
+
+    # The lane code sees none of what follows, down to the last step. While settling:
+    top_speed = Scalar(float)
+    slowest = Scalar(float)  # speed, once that is far below the top; else 0
+
+    # The window. `explore` clears the scalars from here on.
+    phase = Scalar(Phase)
+    window = Scalar(float)  # its length in steps
+    t_anchor = Scalar(float)
+    anchor_steps = Scalar(float)
+    t_here = Scalar(float)
+    here = Vector(float)  # y at the last return, or now
+    flow = Vector(float)  # its direction there
+    presence = Vector(Presence)
+    returns = Scalar(float)
+    farthest = Scalar(float)  # of the returns from the anchor
+    nearest_early = Scalar(float)
+    nearest_late = Scalar(float)
+    least_growth = Scalar(float)  # at a return
+    most_growth = Scalar(float)
+    best_growth = Scalar(float)  # at any visit
+    t_best = Scalar(float)
+    # The window before.
+    past_growth = Scalar(float)  # this and the next two are 0 unless the tangent vector grew
+    past_time = Scalar(float)
+    past_laps = Scalar(float)
+    past_calm = Scalar(bool)
+    past_vanished = Scalar(bool)
+    past_span = Scalar(float)
+    past_largest = Scalar(float)
+    past_low = Vector(float)
+    past_high = Vector(float)
+    runaways = Scalar(float)  # windows in a row in which the states grew and the steps shrank
+    # A cycle on trial.
+    period = Scalar(float)
+    period_laps = Scalar(float)
+    tried_neutral = Scalar(bool)
+    failures = Scalar(float)
+    rests = Scalar(float)
+    decay = Vector(float)  # the rate at which a dying state falls
+    # Each species' last trough.
+    depth = Vector(float)
+    deepening = Vector(float)  # since the trough before
+    deepenings = Vector(float)  # troughs in a row that deepened by more than the one before
+    largest_then = Vector(float)
+
+    # Measuring.
+    cursor = Scalar(int)  # the next of the times asked for
+    t_sampled = Scalar(float)
+    spacing = Scalar(float)  # of the samples before
+    warm = Scalar(bool)
+    growths = Vector(float)  # of each tangent vector
+
+    # The last step is y(s) = old + s (y - old + (1 - s) (c2 + s (c3 + (1 - s) c4))), s in [0, 1].
+    # A fixed step leaves the two states before `old` in c2 and c3. Tangents follow their state.
+    old, old_tangent = Vector(float), Vector(float)
+    c2, c2_tangent = Vector(float), Vector(float)
+    c3, c3_tangent = Vector(float), Vector(float)
+    c4, c4_tangent = Vector(float), Vector(float)
+    y, tangent = Vector(float), Vector(float)  # the first of as many as the kernel has
+
+
+class Sums(Record):
+    """What `measure` gathers of a point, for each state and observed quantity."""
+
+    minimum = Vector(float)
+    maximum = Vector(float)
+    t_maximum = Vector(float)
+    integral = Vector(float)
+    peak_count = Vector(float)
+    first = Vector(float)  # of the samples
+    last = Vector(float)
+    before_last = Vector(float)
+    # For correlations, integrals of u (a state) and v (the next): u, u², u v, u v' and v'².
+    total = Vector(float)
+    squares = Vector(float)
+    products = Vector(float)
+    area = Vector(float)
+    rate_squares = Vector(float)
+
+
+class Modes(Record):
+    """The eigenvalues of a matrix."""
+
+    real = Vector(float)
+    imaginary = Vector(float)
+    growth = Vector(float)  # the rate at which each mode grows

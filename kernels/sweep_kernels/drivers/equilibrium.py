@@ -1,0 +1,157 @@
+"""Whether the trajectory in a lane ends at the root beside it. Start reading at `judge`.
+
+`lanes/probe.py` has found the root and seen that the state is near it. It left two Jacobians: at
+the root, and at a corner of the box in which the state moves round the root.
+"""
+
+from sweep_kernels.abi import tolerances as tol
+from sweep_kernels.abi.codes import Outcome, Stability
+from sweep_kernels.abi.fields import Lane, Modes, Stage
+from sweep_kernels.abi.records import Floats, part
+from sweep_kernels.drivers.functions import compiled
+from sweep_kernels.drivers.modes import empty_modes, find_modes, growth_rate, scratch
+from sweep_kernels.drivers.schedule import job_at, lane_of
+from sweep_kernels.drivers.subspace import invariant_subspace, restrict, unit
+
+NOT_ATTRACTING = -1  # in place of a count of resting modes
+_AT_ROOT, _AT_CORNER, _WITHIN, _BASIS, _ROOT_WITHIN, _CORNER_WITHIN = range(1, 7)  # scratch
+
+
+@compiled
+def rare_species_returns(lane: Lane, at_root: Floats, zero: float) -> bool:
+    """Whether a species that the root lacks is present, however rare, and would grow."""
+    for i in range(lane.n):
+        rare = lane.root[i] == 0 and lane.x[i] != 0 and lane.proportional[i]
+        if rare and growth_rate(lane, at_root[i, i], 0.0) > zero:
+            return True
+    return False
+
+
+@compiled
+def resting_modes(lane: Lane, modes: Modes, m: int, zero: float) -> int:
+    """How many modes neither move nor turn, if all the others decay."""
+    rest = 1.0 if lane.job.discrete else 0.0
+    for k in range(m):
+        if modes.growth[k] < -zero:
+            return k
+        if not abs(modes.real[k] - rest) + abs(modes.imaginary[k]) <= zero:
+            return NOT_ATTRACTING
+    return m
+
+
+@compiled
+def linearisation_rules(modes: Modes, corner: Modes, resting: int) -> bool:
+    """Whether the resting modes, and the slowest that decays, are much the same at the corner."""
+    for k in range(resting + 1):
+        if abs(corner.growth[k] - modes.growth[k]) > -tol.LINEARITY * modes.growth[resting]:
+            return False
+    return True
+
+
+@compiled
+def _attracts(lane: Lane, modes: Modes, m: int, at_corner: Floats, zero: float) -> int:
+    """The count of resting modes, if the others decay all the way from the state to the root."""
+    resting, corner = resting_modes(lane, modes, m, zero), empty_modes(lane, _AT_CORNER)
+    if resting in (NOT_ATTRACTING, m):
+        return resting
+    finite = find_modes(lane, at_corner, m, corner) >= 0
+    return resting if finite and linearisation_rules(modes, corner, resting) else NOT_ATTRACTING
+
+
+@compiled
+def _attracts_within(lane: Lane, at_root: Floats, at_corner: Floats, zero: float) -> int:
+    """As `_attracts`, within an invariant subspace that the trajectory never leaves."""
+    basis, modes = scratch(lane, _BASIS), empty_modes(lane, _WITHIN)
+    m = invariant_subspace(lane, at_root, basis)
+    if m == lane.n:
+        return NOT_ATTRACTING
+    root, corner = scratch(lane, _ROOT_WITHIN), scratch(lane, _CORNER_WITHIN)
+    restrict(lane, at_root, basis, m, root)
+    restrict(lane, at_corner, basis, m, corner)
+    find_modes(lane, root, m, modes)
+    return _attracts(lane, modes, m, corner, zero)
+
+
+@compiled
+def double_root(lane: Lane, modes: Modes, at_corner: Floats, gap: float) -> bool:
+    """Whether the root is a double one, as far as rounding can tell, and attracts on this side.
+
+    Its slow rate then shrinks with the gap, and is no guide to the rate on the way.
+    """
+    slow, corner = modes.growth[0], empty_modes(lane, _AT_CORNER)
+    if modes.imaginary[0] != 0 or not -tol.DOUBLE_ROOT_FELT < slow * lane.t <= 0:
+        return False
+    for i in range(lane.n):  # across an invariant face, even a slow rate is exact
+        face = lane.root[i] == 0 and lane.proportional[i]
+        if face and abs(lane.x[i]) > tol.ACROSS_FACE * gap * unit(lane, i):
+            return False
+    if gap < tol.ON_THE_ROOT:
+        return slow < 0
+    if not find_modes(lane, at_corner, lane.n, corner) >= 0:
+        return False
+    on_the_way = corner.growth[0]
+    return (
+        on_the_way < tol.DOUBLE_ROOT_RATIO * slow
+        # Where that rate would reach zero is as near the root as rounding lets Newton's method get.
+        and gap * slow / on_the_way < tol.SPLIT_PAIR
+        and (lane.n == 1 or modes.growth[1] < tol.DOUBLE_ROOT_RATIO * on_the_way)
+    )
+
+
+@compiled
+def judge(lane: Lane, at_root: Floats, at_corner: Floats) -> bool:
+    """Write the verdict `equilibrium` if the evidence of docs/verdicts.md is in hand."""
+    n, modes = lane.n, empty_modes(lane, _AT_ROOT)
+    zero = tol.AT_REST * find_modes(lane, at_root, n, modes)  # a smaller rate is rounding error
+    if not zero >= 0:
+        lane.singular = True
+        return False
+    if rare_species_returns(lane, at_root, zero):
+        return False
+    gap = 0.0  # from the state to the root
+    for i in range(n):
+        gap = max(gap, abs(lane.x[i] - lane.root[i]) / unit(lane, i))
+
+    resting, leading = _attracts(lane, modes, n, at_corner, zero), modes.growth[0]
+    if resting != NOT_ATTRACTING:
+        stability = Stability.NODE
+    elif double_root(lane, modes, at_corner, gap):
+        resting, stability = 0, Stability.NEUTRAL
+    elif leading < -zero:  # it attracts, but the state is not yet near enough
+        return False
+    else:  # a saddle or a centre, which holds only the trajectories that nothing pushes away
+        stability = Stability.UNSTABLE if leading > zero else Stability.NEUTRAL
+        landed = gap == 0 and lane.steps <= lane.job.landing
+        resting = 0 if landed else _attracts_within(lane, at_root, at_corner, zero)
+
+    # Each conserved total has a resting mode. Any more make a line of equilibria.
+    on_a_line = resting > lane.job.laws or resting == n
+    if resting == NOT_ATTRACTING or (on_a_line and gap > tol.LINE_NEARNESS):
+        return False
+    if stability == Stability.NODE and on_a_line:
+        stability = Stability.NEUTRAL
+    for i in range(n):
+        if stability == Stability.NODE and abs(modes.imaginary[i]) > zero:
+            stability = Stability.FOCUS
+    _write(lane, modes, at_root, stability, on_a_line)
+    return True
+
+
+@compiled
+def _write(lane: Lane, modes: Modes, at_root: Floats, kind: Stability, on_a_line: bool) -> None:
+    point = lane.point
+    point.stage, point.t_end = Stage.POLISHED, lane.t
+    point.outcome, point.stability = Outcome.EQUILIBRIUM, kind
+    for i in range(lane.n):
+        root, scale = lane.root[i], lane.scale[i]
+        # A rare state that has merely stopped, as susceptibles do, is still there.
+        stopped = lane.proportional[i] and at_root[i, i] == 0 and abs(root) > tol.LINE_FLOOR * scale
+        gone = on_a_line and abs(root) < tol.AT_REST * scale and not stopped
+        point.final[i], point.scale[i] = 0.0 if gone else root, scale
+        point.real[i], point.imaginary[i] = modes.real[i], modes.imaginary[i]
+
+
+def run(address: int, position: int) -> None:
+    lane = lane_of(job_at(address), position)
+    n, row = lane.n, lane.job.jacobian_row
+    lane.found = judge(lane, part(lane.rows, row, n, 1), part(lane.rows, row + n * n, n, 1))

@@ -1,0 +1,67 @@
+"""The modes of a Jacobian, and how fast each grows under the equations or under their scheme."""
+
+import math
+
+from sweep_kernels.abi import tolerances as tol
+from sweep_kernels.abi.fields import Lane, Modes
+from sweep_kernels.abi.records import Floats, part
+from sweep_kernels.drivers.eigen import eigenvalues
+from sweep_kernels.drivers.functions import compiled
+from sweep_kernels.drivers.memory import constructor
+
+_modes = constructor(Modes)
+
+
+@compiled
+def scratch(lane: Lane, slot: int) -> Floats:
+    """A matrix with room for n + 3 rows. `find_modes` uses slot 0."""
+    return part(lane.job.work, slot * (lane.n + 3) * lane.n, lane.n, 1)
+
+
+@compiled
+def empty_modes(lane: Lane, slot: int) -> Modes:
+    return _modes(scratch(lane, slot), scratch(lane, slot))
+
+
+@compiled
+def growth_rate(lane: Lane, real: float, imaginary: float) -> float:
+    """How fast the mode with this eigenvalue grows, to first order."""
+    job = lane.job
+    if job.adaptive:
+        return real
+    z = complex(real * lane.dt, imaginary * lane.dt)
+    if job.discrete:
+        z -= 1
+    else:
+        factor = 0j
+        for k in range(job.degree):
+            factor = job.stability_polynomial[job.degree - 1 - k] + z * factor
+        z *= factor
+    square = z.real * (2 + z.real) + z.imag * z.imag  # |1 + z|^2 - 1, without the cancellation
+    return square / (1 + math.sqrt(abs(1 + square))) / lane.dt
+
+
+@compiled
+def find_modes(lane: Lane, matrix: Floats, m: int, modes: Modes) -> float:
+    """List the eigenvalues by falling growth. Returns the size of the largest, or NaN."""
+    copy, total = scratch(lane, 0), 0.0
+    for i in range(m):
+        for j in range(m):
+            copy[i, j] = matrix[i, j]
+            total += abs(copy[i, j])
+    if not total < math.inf:
+        return math.nan
+    eigenvalues(copy, m, modes)
+    largest = 0.0
+    for k in range(m):
+        real, imaginary = modes.real[k], modes.imaginary[k]
+        if abs(imaginary) < tol.SPLIT_PAIR * abs(real):
+            imaginary = 0.0
+        growth = growth_rate(lane, real, imaginary)
+        largest = max(largest, abs(real) + abs(imaginary)) + 0 * growth  # which passes a NaN on
+        while k and modes.growth[k - 1] < growth:
+            modes.real[k], modes.imaginary[k] = modes.real[k - 1], modes.imaginary[k - 1]
+            modes.growth[k] = modes.growth[k - 1]
+            k -= 1
+        modes.real[k], modes.imaginary[k], modes.growth[k] = real, imaginary, growth
+    return largest

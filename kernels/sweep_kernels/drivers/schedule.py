@@ -1,0 +1,113 @@
+"""The loop that keeps the lanes of a block full, and a point's way into and out of a lane."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from sweep_kernels.abi import tolerances as tol
+from sweep_kernels.abi.fields import Halt, Job, Lane, Point, Stage
+from sweep_kernels.abi.records import Floats, part
+from sweep_kernels.drivers.coordinates import magnitude
+from sweep_kernels.drivers.functions import compiled
+from sweep_kernels.drivers.memory import call, constructor, floats_at
+from sweep_kernels.drivers.troughs import is_deep
+
+_job, _point, _lane = constructor(Job), constructor(Point), constructor(Lane)
+_SCALARS, _FRESH = len(Lane.scalars), (Lane.busy.row, Lane.slowest.row + 1)
+
+
+@compiled
+def job_at(address: int) -> Job:
+    return _job(floats_at(address), floats_at(address))
+
+
+@compiled
+def lane_of(job: Job, position: int) -> Lane:
+    n, rows = job.n, part(job.block, position, job.width, 0)
+    vectors = part(rows, _SCALARS, n, 1)
+    index = _lane(rows, vectors, n, position, job, _point(rows, rows), rows).index
+    point = _point(
+        part(job.point_scalars, index, job.size, 0),
+        part(job.point_vectors, index * n, job.size * n, 1),
+    )
+    return _lane(rows, vectors, n, position, job, point, rows)
+
+
+@compiled
+def output_of(lane: Lane, rows: int) -> Floats:
+    columns = lane.job.reported
+    return part(lane.job.output, lane.index * rows * columns, columns, 1)
+
+
+@compiled
+def load(job: Job, position: int, turn: int) -> Lane:
+    """Put the point whose turn it is in a lane, at its start."""
+    lane, index = lane_of(job, position), int(job.queue[turn])
+    for k in range(job.input_count):
+        lane.rows[int(job.input_rows[k])] = job.inputs[k * job.size + index]
+    for row in range(_FRESH[0], _FRESH[1]):
+        lane.rows[row] = 0.0
+    lane.busy, lane.index, lane.stop = True, index, job.t_max
+    for i in range(lane.n):
+        y = lane.y[i] = lane.trough[i] = lane.y_start[i]
+        lane.peak[i] = magnitude(lane, i, y)
+        lane.error_size[i], lane.lifted[i], lane.dip[i] = 0.0, False, abs(y)
+    return lane_of(job, position)
+
+
+@compiled
+def save(lane: Lane, stage: Stage) -> None:
+    """Keep what the next driver needs to go on with the point."""
+    point = lane.point
+    point.stage, point.t_end = stage, lane.t
+    point.h, point.steps, point.lift = lane.h, lane.steps, lane.lift
+    for i in range(lane.n):
+        point.y[i], point.peak[i] = lane.y[i], lane.peak[i]
+
+
+@compiled
+def resume(lane: Lane) -> None:
+    point = lane.point
+    lane.t, lane.h, lane.steps, lane.lift = point.t_end, point.h, point.steps, point.lift
+    lane.tick, lane.stiff_since = np.rint(lane.t / lane.dt), lane.steps
+    for i in range(lane.n):
+        lane.y[i] = lane.trough[i] = point.y[i]
+        lane.peak[i], lane.lifted[i] = point.peak[i], lane.coupled[i] and is_deep(point.y[i])
+
+
+@compiled
+def too_stiff(lane: Lane) -> bool:
+    """Whether stability, not accuracy, has set most of the last few hundred steps."""
+    steps = lane.steps - lane.stiff_since
+    if steps < tol.STIFF_STEPS:
+        return False
+    stiff = lane.stiff_steps > tol.STIFF_SHARE * steps
+    lane.stiff_steps, lane.stiff_since = 0.0, lane.steps
+    return stiff
+
+
+def driver(start: Callable[[Lane], None], visit: Callable[[Lane], bool]) -> Callable[..., None]:
+    """Step in bursts, and give a lane the next point as soon as `visit` is done with its own.
+
+    A lane sees the same bursts and visits whatever its neighbours do, so it gives the same bits.
+    """
+
+    def run(address: int, _: int) -> None:
+        job, turn = job_at(address), 0
+        while not job.stop[0]:
+            busy = False
+            for position in range(job.width):
+                lane = lane_of(job, position)
+                if lane.busy and visit(lane):
+                    lane.busy, lane.halt = False, Halt.STOPPED
+                if not lane.busy and turn < job.queued:
+                    start(load(job, position, turn))
+                    turn += 1
+                busy |= lane.busy
+            if not busy:
+                return
+            call(job.kernel, job.block, job.burst)
+            if job.probe:
+                call(job.probe, job.block, 0)
+
+    return run

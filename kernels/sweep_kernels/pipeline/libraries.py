@@ -1,0 +1,92 @@
+"""The machine code of the drivers and of a model's kernels, compiled when first needed."""
+
+import logging
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
+
+from sweep_kernels.abi.schemes import ITERATION, SCHEMES
+from sweep_kernels.abi.variant import Task, Variant
+from sweep_kernels.native import cache, llvm
+from sweep_kernels.symbolic.expr import table
+
+# Drivers that are compiled together, and what the user is told of them.
+_VERDICTS = "the kernels. That happens once on each machine, and takes about 20 seconds"
+_BRIEF = ". That happens once on each machine, and takes a few seconds"
+_UNITS = {
+    ("settle", "equilibrium"): _VERDICTS,
+    ("explore",): _VERDICTS,
+    ("measure", "spectrum"): "the kernels that measure cycles and chaos" + _BRIEF,
+    ("paths", "grid_paths"): "the kernels for trajectories" + _BRIEF,
+}
+_unit_locks = {names: threading.Lock() for names in _UNITS}
+_kernels_lock = threading.Lock()
+
+
+@lru_cache
+def _say(message: str, subject: object = None) -> None:
+    """Only once for each subject, though it compiles piece by piece."""
+    logging.getLogger("sweep.compile").info(message)
+
+
+@lru_cache
+def _unit(names: tuple[str, ...]) -> llvm.Library:
+    def build() -> bytes:
+        from sweep_kernels.drivers.export import compile_drivers
+
+        return compile_drivers(names)
+
+    return cache.library(
+        (*(f"drivers.{name}" for name in names), "drivers.export"),
+        repr(names),
+        build,
+        lambda: _say(f"Compiling {_UNITS[names]}."),
+    )
+
+
+def driver(name: str) -> int:
+    names = next(names for names in _UNITS if name in names)
+    with _unit_locks[names]:
+        return _unit(names).address(name)
+
+
+def instructions(variant: Variant, width: int = 0) -> str:
+    from sweep_kernels.lanes import kernel
+
+    return kernel.instructions(variant, width)
+
+
+@lru_cache(maxsize=256)
+def _kernel(variant: Variant, width: int) -> llvm.Library:
+    form = variant.form
+    shape = table([*form.rates, *form.observed]), form.n, form.angles, len(form.constants)
+    key = repr((shape, variant.task, variant.scheme, variant.implicit, width))
+    return cache.library(
+        ("lanes.kernel", "native.llvm"),
+        key,
+        lambda: llvm.object_code(instructions(variant, width)),
+        lambda: _say("Compiling the model.", form),
+    )
+
+
+def kernels(variant: Variant) -> list[llvm.Library]:
+    """The stepping kernel, followed by its probe if it has one."""
+    with _kernels_lock:
+        found = [_kernel(variant, 0)]
+        if variant.task.judges:
+            plain = ITERATION if variant.scheme.discrete else SCHEMES["euler"]  # for coordinates
+            found.append(
+                _kernel(Variant(variant.form, Task.PROBE, plain), found[0].integer("width"))
+            )
+    return found
+
+
+@lru_cache(maxsize=256)
+def compile_ahead(variant: Variant) -> None:
+    """Compile the model while other processes compile the drivers that most runs need."""
+    names = ["settle", "explore"]
+    with ThreadPoolExecutor(len(names)) as pool:
+        drivers = [pool.submit(driver, name) for name in names]
+        kernels(variant)
+        for future in drivers:
+            future.result()
