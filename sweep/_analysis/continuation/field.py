@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from sweep._analysis.continuation.limits import approached
+from sweep_kernels.abi.coordinates import wrapped
 from sweep_kernels.symbolic.calculus import directional, jacobian
 from sweep_kernels.symbolic.expr import (
     ONE,
@@ -20,14 +21,6 @@ from sweep_kernels.symbolic.expr import (
     walk,
 )
 from sweep_kernels.symbolic.source import NAMESPACE, as_function, function_source
-
-
-def wrap(angle: np.ndarray) -> np.ndarray:
-    """The same angle in [-pi, pi], and the same bits if it was there already.
-
-    It rounds otherwise than the kernels' `wrapped`, which would change a diagram's last digits.
-    """
-    return angle - 2 * np.pi * np.round(angle / (2 * np.pi))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,7 +91,7 @@ class Field:
             values[n:] = np.where(np.isnan(values[n:]), self._limits(z)[n:], values[n:])
         if self.angles and self.step is ONE:
             # A map that turns an angle by a whole circle leaves it fixed.
-            values[:n][self.is_angle] = wrap(values[:n][self.is_angle])
+            values[:n][self.is_angle] = wrapped(values[:n][self.is_angle])
         return values[:n], values[n:].reshape(n, len(z), *z.shape[1:])
 
     @cached_property
@@ -213,12 +206,3 @@ def growth_noise(eigenvalues: np.ndarray, step: float | np.ndarray) -> np.ndarra
     """How far from zero rounding may put the growth of a neutral mode."""
     size = np.abs(eigenvalues)
     return 1e-10 * size + 1e-14 * size.max(axis=-1, keepdims=True) + 1e-15 * np.equal(step, 1)
-
-
-def equilibrated(matrices: np.ndarray) -> np.ndarray:
-    """The matrices with rows and columns scaled to about 1, which takes their units out."""
-    for _ in range(6):
-        rows, columns = (np.sqrt(np.abs(matrices).max(axis=axis)) for axis in (-1, -2))
-        rows[rows == 0], columns[columns == 0] = 1.0, 1.0
-        matrices = matrices / rows[..., :, None] / columns[..., None, :]
-    return matrices

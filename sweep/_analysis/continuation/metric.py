@@ -6,8 +6,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from sweep._analysis.continuation.field import Field, wrap
+from sweep._analysis.continuation.field import Field
 from sweep._analysis.continuation.seeds import sizes
+from sweep_kernels.abi.coordinates import wrapped
 
 _STATE_FOLDS = 4.0  # e-foldings of a state in one unit of length
 _PARAMETER_FOLDS = 8.0
@@ -36,7 +37,7 @@ class Metric:
 
     def difference(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         change = a - b
-        return np.where(self.is_angle, wrap(change), change) if self.is_angle.any() else change
+        return np.where(self.is_angle, wrapped(change), change) if self.is_angle.any() else change
 
     def distance(self, a: np.ndarray, b: np.ndarray) -> float:
         return norm(self.difference(a, b) / self.unit(a))

@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from sweep._analysis.continuation.field import growth, growth_noise, wrap
+from sweep._analysis.continuation.field import growth, growth_noise
 from sweep._analysis.continuation.special import Special
 from sweep._analysis.diagram.question import Question, formulas
 from sweep._attractors.names import FORMULA_FIT
 from sweep._results.variables import VARIABLES
 from sweep._study import ranges
+from sweep_kernels.abi.coordinates import wrapped
 
 _ABSENT = 1e-9  # of a state's largest value on a branch: continuation resolves nothing smaller
 _MOST_FIT = 0.8  # of a branch: a formula may fail near its ends and its special points
@@ -25,7 +26,7 @@ def _states(question: Question, z: np.ndarray) -> np.ndarray:
     states = field.model_state(z.T).T
     for name, values in zip(system.states, states.T, strict=True):
         if name in field.angles:
-            values[:] = wrap(values)
+            values[:] = wrapped(values)
         if name in field.nonnegative:
             values[values < 0] = 0.0
     return states + 0.0
@@ -43,7 +44,7 @@ def _label(question: Question, states: np.ndarray, parameters: np.ndarray) -> st
     system, floor = question.grid.system, _ABSENT * np.abs(states).max(axis=0)
     is_angle = [name in system.angles for name in system.states]
     for label, formula in formulas(question, parameters.T).items():
-        error = np.where(is_angle, wrap(formula.T - states), formula.T - states)
+        error = np.where(is_angle, wrapped(formula.T - states), formula.T - states)
         fits = np.abs(error) <= FORMULA_FIT * np.abs(states) + floor + 1e-14
         if fits.all(axis=1).mean() > _MOST_FIT:
             return label

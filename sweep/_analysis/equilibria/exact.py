@@ -22,7 +22,7 @@ from sweep._analysis.equilibria.polynomials import (
     rational,
     translate,
 )
-from sweep._analysis.equilibria.problem import Problem, Root, linear_text
+from sweep._analysis.problem import Problem, Root, linear_text
 from sweep_kernels.symbolic.rounding import vanishes, with_bounds
 
 _MOST_SOLUTIONS = 64  # complex ones, in one choice of factors

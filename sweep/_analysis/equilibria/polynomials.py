@@ -16,7 +16,7 @@ from sympy import QQ, Symbol
 from sympy.polys.orderings import ReversedGradedLexOrder
 from sympy.polys.rings import PolyRing
 
-from sweep._analysis.equilibria.problem import Problem
+from sweep._analysis.problem import Problem
 from sweep_kernels.symbolic.conservation import decimal
 from sweep_kernels.symbolic.expr import COMPARISONS, OPERATIONS, Expr, names_in, walk
 

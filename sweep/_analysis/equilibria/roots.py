@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from sweep._analysis.equilibria import numeric
-from sweep._analysis.equilibria.problem import Problem, Search
+from sweep._analysis.problem import Problem, Search
 from sweep_kernels.symbolic.conservation import changes, conserved
 from sweep_kernels.symbolic.expr import ZERO, symbol
 from sweep_kernels.symbolic.system import System

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from sweep._analysis.equilibria.formulas import Formula, on_circle
-from sweep._analysis.equilibria.problem import Root, Search, linear_text
 from sweep._analysis.equilibria.roots import find
 from sweep._analysis.equilibria.spectrum import Spectrum
+from sweep._analysis.problem import Root, Search, linear_text
 from sweep._attractors.names import FORMULA_FIT, LONGEST_NAME, distinct
 from sweep._core.errors import InputError
 from sweep._results.loading import resolve

@@ -17,6 +17,19 @@ class Problem:
     start: np.ndarray
     populations: np.ndarray  # a flag for each state
     angles: np.ndarray
+    free: int = 0  # so many of the last `states` are parameters, which have no equation
+
+    @property
+    def size(self) -> int:
+        return len(self.states) - self.free
+
+    @property
+    def scales(self) -> np.ndarray:
+        """A first guess at each state's size, from the start."""
+        sizes = np.abs(self.start)
+        own, known = sizes[: self.size], np.isfinite(sizes) & (sizes > 0)
+        usual = np.median(own[known[: self.size]]) if known[: self.size].any() else 1.0
+        return np.where(known, sizes, usual)
 
     def at(self, states: np.ndarray) -> dict[str, Any]:
         """Every name's value, for states along the last axis."""
