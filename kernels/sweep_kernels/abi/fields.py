@@ -179,7 +179,7 @@ class Lane(Record):
     # The search for an equilibrium.
     probe_steps = Scalar(float)  # when it is next due
     probe_time = Scalar(float)  # the same in time, which races ahead once nothing moves
-    found = Scalar(bool)
+    found = Scalar(bool)  # a root near the state, by the probe; `judge` clears it if it refuses
     singular = Scalar(bool)  # the equations or their Jacobian are not finite where Newton leads
     root = Vector(float)
 

@@ -1,6 +1,7 @@
 """The numbers on which a verdict depends. docs/verdicts.md uses the same names.
 
-None has a unit. A depth or a growth is a logarithm, and so counts e-foldings.
+None has a unit. A depth or a growth is a logarithm, and so counts e-foldings. A state's peak is
+its largest magnitude so far, `Lane.scale`.
 """
 
 # ---- The range of floats ----
@@ -50,14 +51,14 @@ LINEARITY = 0.25  # by this share Newton's first step may miss, and a rate may v
 FIRST_STEP_ERROR = 1e-11  # of the root: what rounding adds to that miss
 HALVING = 1e-2  # towards a double root the step goes half the way, to within this share
 ON_THE_ROOT = 1e-10  # so near that a rate's variation on the way is rounding
-AT_REST = 1e-12  # of the largest eigenvalue, or of a state's peak: less is rounding error
+NEGLIGIBLE = 1e-12  # of the largest eigenvalue, or of a state's peak: less is rounding error
 SPLIT_PAIR = 1e-7  # rounding splits a double eigenvalue or root by its own square root
 LINE_NEARNESS = 1e-8  # on a line of equilibria, all of the way still to go decides the end
 LINE_FLOOR = 1e-60  # of its peak: a species that stops above this on such a line is present
 FACE_SHARE = 1e-2  # a Newton step that leaves less of a species is taken to the invariant face
 VANISHED = 1e-200  # of its peak: a state below this is tried as zero
 DOUBLE_ROOT_RATIO = 30  # beside a double root the slow rate is this many times that at the root,
-DOUBLE_ROOT_FELT = 100  # where it is too slow to have made this many e-foldings on the way
+DOUBLE_ROOT_DECAY = 100  # which is too slow for this many e-foldings in the time so far
 ACROSS_FACE = 0.1  # a species with more of the gap than this makes it a way to an invariant face
 START_IN_SUBSPACE = 1e-12  # the start must be in an invariant subspace but for rounding,
 STATE_IN_SUBSPACE = 1e-5  # which unstable modes have since magnified

@@ -40,27 +40,28 @@ def resting_modes(lane: Lane, modes: Modes, m: int, zero: float) -> int:
 
 
 @compiled
-def linearisation_rules(modes: Modes, corner: Modes, resting: int) -> bool:
+def linearisation_holds(modes: Modes, corner: Modes, resting: int) -> bool:
     """Whether the resting modes, and the slowest that decays, are much the same at the corner."""
+    slowest_decay = -modes.growth[resting]
     for k in range(resting + 1):
-        if abs(corner.growth[k] - modes.growth[k]) > -tol.LINEARITY * modes.growth[resting]:
+        if abs(corner.growth[k] - modes.growth[k]) > tol.LINEARITY * slowest_decay:
             return False
     return True
 
 
 @compiled
-def _attracts(lane: Lane, modes: Modes, m: int, at_corner: Floats, zero: float) -> int:
+def _resting_if_attracting(lane: Lane, modes: Modes, m: int, at_corner: Floats, zero: float) -> int:
     """The count of resting modes, if the others decay all the way from the state to the root."""
     resting, corner = resting_modes(lane, modes, m, zero), empty_modes(lane, _AT_CORNER)
     if resting in (NOT_ATTRACTING, m):
         return resting
     finite = find_modes(lane, at_corner, m, corner) >= 0
-    return resting if finite and linearisation_rules(modes, corner, resting) else NOT_ATTRACTING
+    return resting if finite and linearisation_holds(modes, corner, resting) else NOT_ATTRACTING
 
 
 @compiled
-def _attracts_within(lane: Lane, at_root: Floats, at_corner: Floats, zero: float) -> int:
-    """As `_attracts`, within an invariant subspace that the trajectory never leaves."""
+def _resting_within(lane: Lane, at_root: Floats, at_corner: Floats, zero: float) -> int:
+    """The same within an invariant subspace that the trajectory never leaves."""
     basis, modes = scratch(lane, _BASIS), empty_modes(lane, _WITHIN)
     m = invariant_subspace(lane, at_root, basis)
     if m == lane.n:
@@ -69,7 +70,7 @@ def _attracts_within(lane: Lane, at_root: Floats, at_corner: Floats, zero: float
     restrict(lane, at_root, basis, m, root)
     restrict(lane, at_corner, basis, m, corner)
     find_modes(lane, root, m, modes)
-    return _attracts(lane, modes, m, corner, zero)
+    return _resting_if_attracting(lane, modes, m, corner, zero)
 
 
 @compiled
@@ -78,31 +79,35 @@ def double_root(lane: Lane, modes: Modes, at_corner: Floats, gap: float) -> bool
 
     Its slow rate then shrinks with the gap, and is no guide to the rate on the way.
     """
-    slow, corner = modes.growth[0], empty_modes(lane, _AT_CORNER)
-    if modes.imaginary[0] != 0 or not -tol.DOUBLE_ROOT_FELT < slow * lane.t <= 0:
+    decay, corner = -modes.growth[0], empty_modes(lane, _AT_CORNER)
+    if modes.imaginary[0] != 0 or not 0 <= decay * lane.t < tol.DOUBLE_ROOT_DECAY:
         return False
     for i in range(lane.n):  # across an invariant face, even a slow rate is exact
         face = lane.root[i] == 0 and lane.proportional[i]
         if face and abs(lane.x[i]) > tol.ACROSS_FACE * gap * unit(lane, i):
             return False
     if gap < tol.ON_THE_ROOT:
-        return slow < 0
+        return decay > 0
     if not find_modes(lane, at_corner, lane.n, corner) >= 0:
         return False
-    on_the_way = corner.growth[0]
+    on_the_way = -corner.growth[0]
     return (
-        on_the_way < tol.DOUBLE_ROOT_RATIO * slow
+        on_the_way > tol.DOUBLE_ROOT_RATIO * decay
         # Where that rate would reach zero is as near the root as rounding lets Newton's method get.
-        and gap * slow / on_the_way < tol.SPLIT_PAIR
-        and (lane.n == 1 or modes.growth[1] < tol.DOUBLE_ROOT_RATIO * on_the_way)
+        and gap * decay / on_the_way < tol.SPLIT_PAIR
+        # Every other mode is much faster, so the approach is along one line.
+        and (lane.n == 1 or -modes.growth[1] > tol.DOUBLE_ROOT_RATIO * on_the_way)
     )
 
 
 @compiled
 def judge(lane: Lane, at_root: Floats, at_corner: Floats) -> bool:
-    """Write the verdict `equilibrium` if the evidence of docs/verdicts.md is in hand."""
+    """Write the verdict `equilibrium` if no rare species returns, and the root attracts the state.
+
+    It attracts from all sides, or as a double root from this side, or within an invariant subspace.
+    """
     n, modes = lane.n, empty_modes(lane, _AT_ROOT)
-    zero = tol.AT_REST * find_modes(lane, at_root, n, modes)  # a smaller rate is rounding error
+    zero = tol.NEGLIGIBLE * find_modes(lane, at_root, n, modes)  # a smaller rate is rounding error
     if not zero >= 0:
         lane.singular = True
         return False
@@ -112,19 +117,20 @@ def judge(lane: Lane, at_root: Floats, at_corner: Floats) -> bool:
     for i in range(n):
         gap = max(gap, abs(lane.x[i] - lane.root[i]) / unit(lane, i))
 
-    resting, leading = _attracts(lane, modes, n, at_corner, zero), modes.growth[0]
+    resting, leading = _resting_if_attracting(lane, modes, n, at_corner, zero), modes.growth[0]
     if resting != NOT_ATTRACTING:
-        stability = Stability.NODE
+        stability = Stability.NODE  # unless it turns out below to be neutral or a focus
     elif double_root(lane, modes, at_corner, gap):
         resting, stability = 0, Stability.NEUTRAL
     elif leading < -zero:  # it attracts, but the state is not yet near enough
         return False
     else:  # a saddle or a centre, which holds only the trajectories that nothing pushes away
         stability = Stability.UNSTABLE if leading > zero else Stability.NEUTRAL
+        # Later on, a map lands on a root only by rounding.
         landed = gap == 0 and lane.steps <= lane.job.landing
-        resting = 0 if landed else _attracts_within(lane, at_root, at_corner, zero)
+        resting = 0 if landed else _resting_within(lane, at_root, at_corner, zero)
 
-    # Each conserved total has a resting mode. Any more make a line of equilibria.
+    # Each conserved total has a resting mode. Any more, or only such, make a line of equilibria.
     on_a_line = resting > lane.job.laws or resting == n
     if resting == NOT_ATTRACTING or (on_a_line and gap > tol.LINE_NEARNESS):
         return False
@@ -146,7 +152,7 @@ def _write(lane: Lane, modes: Modes, at_root: Floats, kind: Stability, on_a_line
         root, scale = lane.root[i], lane.scale[i]
         # A rare state that has merely stopped, as susceptibles do, is still there.
         stopped = lane.proportional[i] and at_root[i, i] == 0 and abs(root) > tol.LINE_FLOOR * scale
-        gone = on_a_line and abs(root) < tol.AT_REST * scale and not stopped
+        gone = on_a_line and abs(root) < tol.NEGLIGIBLE * scale and not stopped
         point.final[i], point.scale[i] = 0.0 if gone else root, scale
         point.real[i], point.imaginary[i] = modes.real[i], modes.imaginary[i]
 

@@ -15,6 +15,9 @@ from sweep_kernels.lanes.linear import Solver
 from sweep_kernels.symbolic.rounding import magnitudes
 
 _ITERATIONS = 18
+_ZERO_TRIALS = 6.0  # iterations in which a tiny state is tried as zero; after them it is only tiny
+_LEAST_SHIFT, _MOST_SHIFT = 1e-5, 0.1  # one over the step, times the time so far
+_SEEN = 1e-10  # of the diagonal: a smaller shift would be lost in its rounding
 
 
 class Probe:
@@ -112,21 +115,21 @@ class Probe:
         for i in self.solver.span():
             fastest[0] = larger(fastest[0], abs(self.matrix[i * self.n + i]))
         pace = 1.0 / self.block[Lane.t]
-        shift = larger(1e-5 * pace, smaller(1e-10 * fastest[0], 0.1 * pace))
-        return larger(shift, 1e-14) + 1.0 if self.discrete else shift
+        shift = larger(_LEAST_SHIFT * pace, smaller(_SEEN * fastest[0], _MOST_SHIFT * pace))
+        return larger(shift, tol.LEAST_STEP) + 1.0 if self.discrete else shift
 
     def _move(self, count: Lanes, going: Lanes) -> Lanes:
         """Take the step in `f`, and return the lanes that are still near their state."""
         moved = []
-        for i, g in enumerate(self.form.per_capita):
+        for i, proportional in enumerate(self.form.per_capita):
             x, old = self.x[i], self.root[i]
             new = old + self.f[i]
             # A root on a face is only approached, so try zero itself.
-            if g:
+            if proportional:
                 vanishes = (where(x < 0.0, -new, new) < tol.FACE_SHARE * abs(x)) | x.equals(0.0)
             else:
-                trying = (count >= 1.0) & (count < 6.0) & old.differs(0.0)
-                vanishes = trying & (abs(new) < tol.AT_REST * self.scale[i])
+                trying = (count >= 1.0) & (count < _ZERO_TRIALS) & old.differs(0.0)
+                vanishes = trying & (abs(new) < tol.NEGLIGIBLE * self.scale[i])
                 vanishes = vanishes | (
                     (self.block.flag(Lane.population, i)) & (x >= 0.0) & (new < 0.0)
                 )
@@ -168,8 +171,8 @@ class Probe:
         for i in self.solver.span():
             for j in self.solver.span(i):
                 square[0] = larger(square[0], abs(matrix[i * n + j] * matrix[j * n + i]))
-        pace = larger(square[0].call("sqrt"), 1.0 if self.discrete else 1e-300)
+        frequency = larger(square[0].call("sqrt"), 1.0 if self.discrete else 1e-300)
         for k in self.code.each(n):
             gap = self.x[k] - self.root[k]
-            reach = larger(abs(gap), abs(self.speed[k]) / pace)
+            reach = larger(abs(gap), abs(self.speed[k]) / frequency)
             self.point[k] = self.root[k] + reach.call("copysign", gap)

@@ -31,7 +31,7 @@ def test_modes_must_decay_or_rest(eigenvalues, resting):
     ("corner", "rules"), [(-1.2, True), (-0.8, True), (-1.3, False), (1, False)]
 )
 def test_only_the_slowest_rate_must_hold_at_the_corner(corner, rules):
-    assert rule.linearisation_rules(modes(-1, -10), modes(corner, -50), 0) == rules
+    assert rule.linearisation_holds(modes(-1, -10), modes(corner, -50), 0) == rules
 
 
 @pytest.mark.parametrize("method", ["euler", "rk4"])
