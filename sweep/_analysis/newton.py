@@ -14,7 +14,8 @@ from sweep_kernels.symbolic.rounding import EPSILON, tabulate, vanishes, with_bo
 from sweep_kernels.symbolic.source import as_function
 
 _MOST_ITERATIONS = 80  # a triple root gains a digit in six
-_HALVINGS = 8
+_USUAL_ITERATIONS = 14  # in which a simple root is reached from all but the worst starts
+_SHARES = ([1.0], 0.5 ** np.arange(1, 8))  # of a step: all of it, and failing that every halving
 _SINGULAR = 1e-11  # of the largest singular value, once units are scaled out
 _CONVERGED = 1e-11  # relative step, so that the one that follows ends in rounding noise
 _MOST_STALLS = 5  # steps that no halving improved
@@ -71,14 +72,14 @@ def _saturated(problem: Problem, x: np.ndarray) -> np.ndarray:
 
 def equilibrated(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The matrices without units, and the factors of their rows and columns that make them so."""
-    sizes = np.abs(np.moveaxis(matrices, 0, -1), order="C")  # numpy is slow along a short last axis
+    sizes = np.abs(matrices.transpose(1, 2, 0), order="C")  # numpy is slow along a short last axis
     rows, cols = np.ones_like(sizes[:, :1]), np.ones_like(sizes[:1])
     for _ in range(8):
         scaled = sizes * rows * cols
         for scale, axis in ((rows, 1), (cols, 0)):
             largest = scaled.max(axis=axis, keepdims=True)
             scale /= np.sqrt(np.where(largest > 1e-150, largest, 1.0))
-    rows, cols = np.moveaxis(rows, -1, 0), np.moveaxis(cols, -1, 0)
+    rows, cols = rows.transpose(2, 0, 1), cols.transpose(2, 0, 1)
     return matrices * rows * cols, rows, cols
 
 
@@ -89,21 +90,25 @@ def _inverse(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     if scaled.shape[1] == scaled.shape[2]:  # elimination is many times faster, where it serves
         regular = np.linalg.det(scaled) != 0
         inverse[regular] = np.linalg.inv(scaled[regular])
-    hard = ~(np.abs(inverse).max(axis=(1, 2)) < _WELL_POSED)
-    u, s, vt = np.linalg.svd(scaled[hard], full_matrices=False)
-    kept = s > _SINGULAR * s[:, :1]
-    inverse[hard] = (vt.mT * np.where(kept, 1 / s, 0.0)[:, None, :]) @ u.mT
-    rank[hard] = kept.sum(axis=1)
+    if (hard := ~(np.abs(inverse).max(axis=(1, 2)) < _WELL_POSED)).any():
+        u, s, vt = np.linalg.svd(scaled[hard], full_matrices=False)
+        kept = s > _SINGULAR * s[:, :1]
+        inverse[hard] = (vt.mT * np.where(kept, 1 / s, 0.0)[:, None, :]) @ u.mT
+        rank[hard] = kept.sum(axis=1)
     # Noise in place of a zero would keep moving a coordinate that has reached 0.
     inverse[np.abs(inverse) < 8 * EPSILON * np.abs(inverse).max(axis=(1, 2), keepdims=True)] = 0.0
     return cols.mT * inverse * rows.mT, rank
 
 
 class Newton:
-    """Methods take states, and flags for those held at zero, as arrays of (start, state)."""
+    """Methods take states, and flags for those held at zero, as arrays of (start, state).
 
-    def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
-        self.problem = problem
+    `spare` is the share of the starts that may be given up for being slow. A few wander for ever,
+    and an iteration costs nearly as much for those few as for all.
+    """
+
+    def __init__(self, problem: Problem, rng: np.random.Generator, spare: float = 0.0) -> None:
+        self.problem, self._spare = problem, spare
         alone = np.eye(problem.size, len(problem.states), dtype=bool)
         #: The states whose rate is zero whenever they are.
         self.factored = np.pad(invariant(problem, alone, rng), (0, problem.free))
@@ -142,8 +147,8 @@ class Newton:
         """Where the iterations end. Free parameters keep their values, unless they may `slide`."""
         x = np.where(held, 0.0, x)
         active, stalls = np.arange(len(x)), np.zeros(len(x), dtype=int)
-        for _ in range(_MOST_ITERATIONS):
-            if not active.size:
+        for iteration in range(_MOST_ITERATIONS):
+            if active.size <= self._spare * len(x) * (iteration >= _USUAL_ITERATIONS):
                 break
             here, face = x[active], held[active]
             inverse, _, step = self._linearised(here, face, slide)
@@ -152,16 +157,19 @@ class Newton:
             done = length < _CONVERGED
             # Deuflhard's test: the next correction, by the same Jacobian, must be shorter.
             trying = np.arange(len(active))
-            for halving in range(_HALVINGS):
-                trial = here[trying] + step[trying] / 2**halving
+            for shares in _SHARES:
+                rows = np.tile(trying, len(shares))
+                trial = here[rows] + step[rows] * np.repeat(shares, len(trying))[:, None]
                 # A coordinate whose digits all cancel would take twenty more steps to underflow.
-                trial[(np.abs(trial) < _ABSORBED * np.abs(here[trying])) & ~self.factored] = 0.0
-                residual = self._rates(trial) * self._weights(trial, face[trying])
-                after = inverse[trying] @ residual[:, :, None]
-                after = np.linalg.norm(after[:, :, 0] / scale[trying], axis=1)
-                finite = np.isfinite(after)
-                x[active[trying[finite]]] = trial[finite]
-                trying = trying[~(after < length[trying]) & ~done[trying]]
+                trial[(np.abs(trial) < _ABSORBED * np.abs(here[rows])) & ~self.factored] = 0.0
+                residual = self._rates(trial) * self._weights(trial, face[rows])
+                after = (inverse[rows] @ residual[:, :, None])[:, :, 0]
+                after = np.linalg.norm(after / scale[rows], axis=1).reshape(len(shares), -1)
+                passed = (after < length[trying]) | done[trying]
+                # Every finite trial up to the first that passes is written, and the last stays.
+                taken = (np.isfinite(after) & (passed.cumsum(axis=0) == passed)).ravel()
+                x[active[rows[taken]]] = trial[taken]
+                trying = trying[~passed.any(axis=0)]
                 if not trying.size:
                     break
             stalls[active[trying]] += 1
@@ -191,12 +199,14 @@ class Newton:
         root, uncertainty, step = self._judge(x, held)
         # Newton's method nears a zero coordinate without reaching it.
         lost = (np.abs(x) <= uncertainty + _UNDERFLOW) | (np.abs(step) > _SHRINKING * np.abs(x))
-        lost |= (root & self._singular(x))[:, None] & (np.abs(x) < _SINGULAR_ZERO * problem.scales)
+        singular = root & self._singular(x)
+        lost |= singular[:, None] & (np.abs(x) < _SINGULAR_ZERO * problem.scales)
         snapped = np.where(lost, 0.0, x)
-        exact = self._judge(snapped, held)[0]
-        x[exact] = snapped[exact]
-        x, uncertainty = x[root | exact], uncertainty[root | exact]
-        singular = self._singular(x)
-        keep = ~(singular & _saturated(problem, x))
+        if (moved := np.flatnonzero((snapped != x).any(axis=1))).size:
+            exact = moved[self._judge(snapped[moved], held[moved])[0]]
+            x[exact], root[exact] = snapped[exact], True
+            singular[exact] = self._singular(x[exact])
+        if singular.any():
+            root[singular] = ~_saturated(problem, x[singular])
         uncertainty = np.minimum(np.nan_to_num(uncertainty), _MOST_DOUBT * np.abs(x))
-        return x[keep], singular[keep], uncertainty[keep]
+        return x[root] + 0.0, singular[root], uncertainty[root]

@@ -10,9 +10,13 @@ from sweep._analysis.continuation.field import Field
 from sweep._analysis.newton import Newton, equilibrated, scattered
 from sweep._analysis.problem import Problem
 from sweep_kernels.symbolic.expr import ONE, apply
+from sweep_kernels.symbolic.rounding import vanishes, with_bounds
 
 _SINGULAR = 1e-13  # of the largest singular value, once units are scaled out
 _RUNAWAY = 1e18  # times a state's size, where it absorbs every other term of a sum
+_SPARE = 0.3  # of the starts: a branch needs only one, and has no use for slow, multiple roots
+_BALANCED = 1e-11  # of the terms that cancel: looser than at a root, since one state is moved
+_TINY = 1e-9  # of a state's size, below which it may be rounding error around zero
 
 
 def parameter_values(field: Field, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -52,7 +56,7 @@ def sizes(field: Field) -> np.ndarray:
 def search(field: Field, hints: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     """Regular equilibria, and ones with a singular Jacobian. Positions are columns throughout."""
     rng = np.random.default_rng(1)
-    n, size, newton = field.size, sizes(field), Newton(_problem(field), rng)
+    n, size, newton = field.size, sizes(field), Newton(_problem(field), rng, _SPARE)
     count = max(200, min(count, count * 100 // n**2))
     z = scattered(newton.problem, count, rng).T
     z[rng.random(z.shape) < rng.choice([0, 0, 0.3, 0.7], count)] = 0.0
@@ -101,10 +105,25 @@ def is_regular(field: Field, z: np.ndarray) -> np.ndarray:
     return singular[:, -1] > _SINGULAR * singular[:, 0]
 
 
+def _cleared(problem: Problem, x: np.ndarray) -> np.ndarray:
+    """The roots, with zero for each tiny state that the equations cannot tell from zero.
+
+    They lie beside a line of equilibria. Only from an exact zero does the corrector keep to the
+    face, and off it a branch is followed through rounding noise in thousands of steps.
+    """
+    tiny = (x != 0) & (np.abs(x) < _TINY * problem.scales)
+    for state in np.flatnonzero(tiny[:, : problem.size].any(axis=0)):
+        trials = np.stack([x, x])
+        trials[:, :, state] *= [[0.0], [0.5]]
+        balanced = vanishes(*with_bounds(problem.equations, problem.at(trials)), _BALANCED)
+        x[tiny[:, state] & balanced.all(axis=(0, 2)), state] = 0.0
+    return x
+
+
 def _solved(field: Field, newton: Newton, z: np.ndarray) -> np.ndarray:
     """The equilibria within bounds that Newton's method reaches from `z`."""
     n, size = field.size, newton.problem.scales[: field.size]
-    z = newton.roots(z.T, newton.factored & (z.T == 0))[0].T
+    z = _cleared(newton.problem, newton.roots(z.T, newton.factored & (z.T == 0))[0]).T
     low, high = np.array(field.ranges).T[:, :, None]
     inside = ((low <= z[n:]) & (z[n:] <= high)).all(axis=0)
     inside &= (np.abs(z[:n]) < _RUNAWAY * np.maximum(size, 1.0)[:, None]).all(axis=0)

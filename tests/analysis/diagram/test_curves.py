@@ -5,6 +5,9 @@ import pytest
 
 import sweep
 from analysis.diagram.known import rotor, thorough
+from sweep._analysis.continuation import seeds
+from sweep._analysis.diagram.question import pose
+from sweep._results.loading import resolve
 
 
 def curves(study, over, **options):
@@ -106,3 +109,13 @@ def test_the_step_of_a_scheme_as_a_parameter():
     assert flip[2] ** 2 - 2 * flip[1] * flip[2] + 4 == pytest.approx(0, abs=1e-9)
     assert circle[2] == pytest.approx(circle[1], abs=1e-9)
     assert circle[1].max() == pytest.approx(2)
+
+
+def test_starts_beside_a_line_of_equilibria_are_put_on_their_face():
+    """At beta = 2.5 the interior equilibrium has y = 0, but for rounding."""
+    over = {"beta": 2.4999999999999987, "delta": "0.05:2"}
+    field = pose(resolve("omnivory", over), negative=False).field
+    hints = np.random.default_rng(0).normal([0.2, 0.7, 0.08, 5 / 18], 1e-3, (12, 4)).T
+    with np.errstate(all="ignore"):
+        found = seeds.polished(field, hints)
+    assert found.size and not found[1].any()
