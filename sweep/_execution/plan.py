@@ -104,7 +104,7 @@ class Plan:
         return point_bytes(self.variables, self.extra)
 
     def layout(self, attractors: Sequence[str] = ()) -> Layout:
-        coords: dict[str, Any] = dict(self.grid.lazy_coords)
+        coords: dict[str, Any] = dict(self.grid.coords)
         if self.times is not None:
             coords["t"] = (("t",), self.times, {"long_name": "time"})
         if "state" in self.extra:

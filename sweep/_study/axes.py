@@ -145,16 +145,9 @@ class Grid:
             forcing_period=parsed.forcing_period,
         )
 
-    @cached_property
-    def coords(self) -> dict[str, tuple[tuple[str, ...], np.ndarray, dict[str, str]]]:
-        """Each coordinate as (dims, values, attrs), which xarray takes as it is."""
-        return {
-            name: (dims, lazy[:], attrs) for name, (dims, lazy, attrs) in self.lazy_coords.items()
-        }
-
     @property
-    def lazy_coords(self) -> dict[str, tuple[tuple[str, ...], Coordinate, dict[str, str]]]:
-        """The same, for writing a coordinate that is too long to hold."""
+    def coords(self) -> dict[str, tuple[tuple[str, ...], Coordinate, dict[str, str]]]:
+        """Each coordinate as (dims, values, attrs). The values may be too many to hold."""
         coords: dict[str, tuple[tuple[str, ...], Coordinate, dict[str, str]]] = {}
         for name, column in self._columns.items():
             attrs = {"name": name, "role": role(self.study.model, name), "scale": column.scale}
@@ -163,7 +156,7 @@ class Grid:
         return coords
 
     def __getstate__(self) -> dict[str, Any]:
-        return {k: v for k, v in vars(self).items() if k not in ("system", "coords")}
+        return {k: v for k, v in vars(self).items() if k != "system"}
 
     def values(self, flat_indices: Any) -> dict[str, Any]:
         """Every parameter and initial value at some points, and the solver's dt if there is one.

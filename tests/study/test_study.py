@@ -205,7 +205,7 @@ def test_ranges_are_those_of_numpy():
 def test_a_huge_grid_holds_no_values():
     huge = grid("r=0:1:1e9", "K=1:2:1e5")
     assert len(pickle.dumps(huge)) < 5000
-    assert huge.lazy_coords["r"][1][-2:].tolist() == pytest.approx([1 - 1e-9, 1], rel=1e-14)
+    assert huge.coords["r"][1][-2:].tolist() == pytest.approx([1 - 1e-9, 1], rel=1e-14)
     assert huge.batch(huge.size - 1, huge.size).parameters == [1, 2]
 
 
@@ -217,7 +217,7 @@ def test_an_axis_named_like_a_variable_gets_an_underscore():
 def test_samples_are_a_scrambled_sobol_net():
     sampled = grid("r=0:1", "x=1,2", "K=1:1024:log", samples=1024)
     assert (sampled.dims, sampled.shape) == (("x", "sample"), (2, 1024))
-    u, v = sampled.coords["r"][1], np.log2(sampled.coords["K"][1]) / 10
+    u, v = sampled.coords["r"][1][:], np.log2(sampled.coords["K"][1]) / 10
     for bits in range(11):  # every box of area 1/1024 holds one point
         assert len(set(zip(u * 2**bits // 1, v * 2 ** (10 - bits) // 1, strict=True))) == 1024
     assert np.array_equal(sampled.batch(1500, 1600).parameters[0], u[476:576])

@@ -83,7 +83,7 @@ def simulate(grid: Grid, survey: Survey | None, workers: int, refine: bool) -> V
         assert isinstance(axis, dict)
         finer = axis | {"num": (grid.size - 1) * stride + 1}
         grid = Grid(replace(grid.study, sweep={name: finer}))
-    values = next(iter(grid.coords.values()))[1]
+    values = next(iter(grid.coords.values()))[1][:]
     ranked = np.argsort(values)
     order = ranked[::stride]
     collection, gap = _Collection(grid, workers), max(1, len(order) // _EXPLORED)
