@@ -1,9 +1,9 @@
 """Carrying out a plan: into memory, or through saved parts into a file."""
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -58,6 +58,11 @@ class Job:
             self.threads = whole(self.workers, "workers", 1, MOST_WORKERS)
         if self.chunk_size is not None:
             self.chunk_size = whole(self.chunk_size, "chunk_size", 1, POINTS)
+
+    @classmethod
+    def of(cls, keywords: Mapping[str, Any]) -> "Job":
+        """From those of a public function's keywords that it knows."""
+        return cls(**{f.name: keywords[f.name] for f in fields(cls) if f.name in keywords})
 
     def plan(self, study: Study, record: Any = None, times: np.ndarray | None = None) -> Plan:
         return Plan(study, record, times, self.chunk_size, self.threads)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from sweep._core.files import PathLike, check_apart
 from sweep._execution.job import Job
 from sweep._model.model import Model
-from sweep._results.loading import earlier, resolve
+from sweep._results.loading import earlier, resolve, settings_in
 from sweep._study.study import Study
 
 if TYPE_CHECKING:
@@ -72,25 +72,10 @@ def run(
     Raises:
         InputError: For bad input, before anything is compiled or written.
     """
+    keywords = locals()
     check_apart(output, points)
-    job = Job(
-        workers=workers, chunk_size=chunk_size, progress=progress, scheduler=scheduler, slurm=slurm
-    )
-    resolved = resolve(
-        study,
-        over,
-        keep_axes=True,
-        points=points,
-        samples=samples,
-        seed=seed,
-        observe=observe,
-        method=method,
-        dt=dt,
-        t_max=t_max,
-        max_steps=max_steps,
-        rtol=rtol,
-        atol=atol,
-    )
+    job = Job.of(keywords)
+    resolved = resolve(study, over, **settings_in(keywords))
     if record is None:
         record = earlier(study).get("record")
     dataset = job.dataset(job.plan(resolved, record), output)

@@ -13,7 +13,7 @@ from sweep._execution.plan import Plan
 from sweep._model.checks import positive, whole
 from sweep._model.model import Model
 from sweep._results.layout import block_keys, block_shape
-from sweep._results.loading import earlier, resolve
+from sweep._results.loading import earlier, resolve, settings_in
 from sweep._study.study import Study
 
 if TYPE_CHECKING:
@@ -60,26 +60,10 @@ def trajectory(
         A dataset with the variable `trajectory` over the axes, `t` and `state`. It is NaN from
         the time at which a path blows up, its equations give NaN or its steps run out.
     """
+    keywords = locals()
     check_apart(output, points)
-    job = Job(
-        workers=workers, chunk_size=chunk_size, progress=progress, scheduler=scheduler, slurm=slurm
-    )
-    plan = plan_paths(
-        job,
-        study,
-        over,
-        t_end,
-        num,
-        points=points,
-        samples=samples,
-        seed=seed,
-        observe=observe,
-        method=method,
-        dt=dt,
-        max_steps=max_steps,
-        rtol=rtol,
-        atol=atol,
-    )
+    job = Job.of(keywords)
+    plan = plan_paths(job, study, over, t_end, num, **settings_in(keywords))
     dataset = job.dataset(plan, output)
     if progress is not False:
         report_failures(plan, dataset)

@@ -19,7 +19,7 @@ from sweep._study import ranges, readers
 from sweep._study.methods import ADAPTIVE
 from sweep._study.points import read_points
 from sweep._study.roles import role
-from sweep._study.study import Study, checked_solver, checked_variables, from_dict
+from sweep._study.study import SOLVER_KEYS, Study, checked_solver, checked_variables, from_dict
 
 
 def load(name_or_path: str | os.PathLike[str]) -> Study:
@@ -63,6 +63,12 @@ def as_study(study: Any) -> Study:
     if isinstance(study, Mapping):
         hint = "Make a model from its keys, with sweep.Model(**keys)."
     raise InputError(f"{quoted(study)} is not a Model, a Study, a path or a study's name. {hint}")
+
+
+def settings_in(keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of a public function's keywords that `resolve` takes."""
+    names = ("points", "samples", "seed", "observe", *SOLVER_KEYS)
+    return {name: keywords[name] for name in names if name in keywords}
 
 
 def resolve(

@@ -11,13 +11,14 @@ from sweep._analysis.continuation import seeds
 from sweep._analysis.continuation.branches import Findings, Survey
 from sweep._analysis.continuation.curves import Chart
 from sweep._analysis.diagram import tables
-from sweep._analysis.diagram.question import Question, formulas, pose, positions, values_at
+from sweep._analysis.diagram.question import Question, formulas, pose, positions
 from sweep._analysis.equilibria import find
-from sweep._core.threads import MOST_WORKERS, usable_cores
+from sweep._execution.job import Job
 from sweep._execution.run import run
 from sweep._model import checks
 from sweep._results.dataset import provenance
-from sweep._results.loading import resolve
+from sweep._results.loading import resolve, settings_in
+from sweep._study.axes import completed
 from sweep_kernels.abi.codes import Outcome
 
 if TYPE_CHECKING:
@@ -60,12 +61,9 @@ def diagram(
     """
     import xarray as xr
 
-    solver: dict[str, Any] = {"t_max": t_max, "max_steps": max_steps, "rtol": rtol, "atol": atol}
-    resolved = resolve(study, over, keep_axes=False, observe=(), method=method, dt=dt, **solver)
+    resolved = resolve(study, over, keep_axes=False, observe=(), **settings_in(locals()))
     question = pose(resolved, checks.flag(negative, "negative"))
-    threads = (
-        usable_cores() if workers is None else checks.whole(workers, "workers", 1, MOST_WORKERS)
-    )
+    threads = Job(workers=workers).threads
     simulate = checks.flag(simulate, "simulate")
     background = None
     if len(question.names) == 1:
@@ -101,7 +99,8 @@ def _hints(question: Question) -> np.ndarray:
     hints += [positions(field, x, parameters) for x in formulas(question, parameters).values()]
     middle = np.median(parameters, axis=1, keepdims=True)
     start = field.model_state(np.vstack([field.start(middle), middle]))[:, 0]
-    values = {k: float(np.ravel(v)[0]) for k, v in values_at(question, middle).items()}
+    at = completed(question.grid.study, dict(zip(question.names, middle[:, 0], strict=True)))
+    values = {name: float(at[name]) for name in system.parameters}
     if np.isfinite(start).all():
         roots = find(system, values, start.tolist(), exact=False).roots
         hints += [positions(field, root.state[:, None], middle) for root in roots]

@@ -10,7 +10,7 @@ from sweep._analysis.continuation.reduction import with_angles, without_totals
 from sweep._core.errors import InputError
 from sweep._core.text import listed
 from sweep._study import ranges
-from sweep._study.axes import Grid
+from sweep._study.axes import Grid, completed
 from sweep._study.roles import role
 from sweep._study.study import Study
 from sweep_kernels.abi.schemes import Scheme, combine
@@ -141,16 +141,10 @@ def _increments(rates: list[Expr], states: list[Expr], scheme: Scheme, step: Exp
     return weighted(scheme.weights)
 
 
-def values_at(question: Question, parameters: np.ndarray) -> dict[str, np.ndarray | float]:
-    """All of the model's parameters, for the varied ones in the rows of `parameters`."""
-    varied = dict(zip(question.names, parameters, strict=True))
-    return {k: varied.get(k, v) for k, v in question.grid.study.model._parsed.values.items()}
-
-
 def formulas(question: Question, parameters: np.ndarray) -> dict[str, np.ndarray]:
     """The user's named equilibria, each with a row for every state."""
-    parsed, values = question.grid.study.model._parsed, values_at(question, parameters)
-    values["any varied"] = parameters[0]  # gives the rows their length, even if only dt varies
+    parsed = question.grid.study.model._parsed
+    values = completed(question.grid.study, dict(zip(question.names, parameters, strict=True)))
     return {
         label: tabulate([state[x] for x in parsed.states], values).T
         for label, state in parsed.equilibria.items()
