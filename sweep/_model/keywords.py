@@ -107,21 +107,21 @@ def _check_name(name: str, table: str) -> None:
         raise InputError(f"{key(table, name)}: {quoted(name)} cannot be a name. {hint}")
 
 
-def _state(name: str, where: str, states: Mapping[str, Any]) -> str:
+def state_named(name: str, where: str, states: Mapping[str, Any]) -> str:
     if state := same_name(name, states):
         return state
     raise InputError(f"{where}: {quoted(name)} is not a state. {suggestion(name, states)}")
 
 
 def _states(given: Any, where: str, states: Mapping[str, Any]) -> list[str]:
-    chosen = {_state(name, where, states) for name in checks.name_list(given, where)}
+    chosen = {state_named(name, where, states) for name in checks.name_list(given, where)}
     return [state for state in states if state in chosen]
 
 
 def _per_state(given: Any, where: str, states: Mapping[str, Any]) -> dict[str, Formula]:
     found = {}
     for name, value in _formulas(given, where).items():
-        if (state := _state(name, where, states)) in found:
+        if (state := state_named(name, where, states)) in found:
             raise InputError(f"{key(where, name)}: {state} is given twice. Remove one.")
         found[state] = value
     if missing := [state for state in states if state not in found]:

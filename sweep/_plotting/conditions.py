@@ -33,14 +33,14 @@ _INEQUALITIES = ("lt", "le", "gt", "ge", "and", "or", "not")
 @dataclass(frozen=True, slots=True)
 class Border:
     text: str  # escaped
-    holds: Callable[[Mapping[str, Any]], Any]
+    where: Expr
     study: Study
     erratum: bool = False
 
     def at(self, varied: Mapping[str, Any]) -> np.ndarray:
         values = {"dt": np.nan} | completed(self.study, varied)
         shape = np.broadcast_shapes(*map(np.shape, varied.values()))
-        return np.broadcast_to(self.holds(values), shape).astype(bool)
+        return np.broadcast_to(evaluate([self.where], values)[0], shape).astype(bool)
 
 
 def read(dataset: xr.Dataset, condition: str | Sequence[str] | None, claims: bool) -> list[Border]:
@@ -51,9 +51,9 @@ def read(dataset: xr.Dataset, condition: str | Sequence[str] | None, claims: boo
     if claims:
         from sweep._analysis.claims import conditions
 
-        for claim in conditions(study):
-            text = style.escape(claim.text, 84, 28) + "\n(erratum)" * claim.erratum
-            borders.append(Border(text, claim.holds, study, claim.erratum))
+        for where, claim in conditions(study).items():
+            text = style.escape(claim.where_text, 84, 28) + "\n(erratum)" * claim.erratum
+            borders.append(Border(text, where, study, claim.erratum))
         if not borders:
             raise InputError(
                 "claims: the study claims no condition at these values. Give one with "
@@ -71,17 +71,13 @@ def read(dataset: xr.Dataset, condition: str | Sequence[str] | None, claims: boo
                 f"condition: {quoted(text)} marks out no region. Write an inequality in the "
                 "parameters and initial values, such as 'a > 2*b'."
             )
-        borders.append(Border(style.escape(text, 84, 28), partial(_holds, root), study))
+        borders.append(Border(style.escape(text, 84, 28), root, study))
     return borders
 
 
 def need_grid(borders: list[Border], sides: Sequence[Axis]) -> None:
     if borders and (not sides or any(side.role == "row" for side in sides)):
         raise InputError("condition: it can be drawn over a grid only, not over samples or rows.")
-
-
-def _holds(root: Expr, values: Mapping[str, Any]) -> Any:
-    return evaluate([root], values)[0] > 0
 
 
 def outline(test: Test, xs: np.ndarray, ys: np.ndarray) -> np.ndarray:

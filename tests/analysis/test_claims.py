@@ -14,6 +14,7 @@ from sweep._cli import main
 from sweep._results.loading import resolve
 from sweep._study.readers import bundled
 from sweep._study.study import from_dict, to_dict
+from sweep_kernels.symbolic.expr import evaluate
 
 THRESHOLD = 259 / 90  # of e in the cannibalism model, where E4 hands over to E2
 ALONG_E = {"e": {"start": 1, "stop": 4, "num": 31}}
@@ -150,12 +151,12 @@ def test_a_faulty_claim_is_refused(claim, message):
 def test_only_the_conditions_about_a_sweep_are_offered_for_drawing():
     [exact] = conditions(sweep.load("cannibalism"))
     values = dict(sweep.load("cannibalism").model.parameters) | {"e": np.array([2.87, 2.88])}
-    assert exact.holds(values).tolist() == [False, True]
+    assert evaluate([exact], values)[0].tolist() == [False, True]
     along_e = conditions(resolve("cannibalism", ALONG_E))
-    assert ("e < 2.746114742", True) in [(c.text, c.erratum) for c in along_e]
+    assert ("e < 2.746114742", True) in [(c.where_text, c.erratum) for c in along_e.values()]
     of_run_i = resolve("leslie-gower-omnivore", {"r1": 0.5, "b2": 0.6})
-    assert any(c.erratum for c in conditions(of_run_i))
-    assert not any(c.erratum for c in conditions(sweep.load("leslie-gower-omnivore")))
+    assert any(c.erratum for c in conditions(of_run_i).values())
+    assert not any(c.erratum for c in conditions(sweep.load("leslie-gower-omnivore")).values())
 
 
 def test_the_exit_status(tmp_path):

@@ -1,18 +1,13 @@
 """What a paper claims about a model, and whether it is so."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
-
-import numpy as np
 
 from sweep._analysis.claims.findings import Finding, findings
 from sweep._analysis.claims.reading import Claim, read_claims
 from sweep._study.study import Study
 from sweep_kernels.symbolic.expr import Expr, names_in
-from sweep_kernels.symbolic.rounding import tabulate
 
-__all__ = ["Condition", "Finding", "check", "conditions"]
+__all__ = ["Finding", "check", "conditions"]
 
 
 def check(study: Any, *, workers: int | None = None) -> list[Finding]:
@@ -27,18 +22,6 @@ def check(study: Any, *, workers: int | None = None) -> list[Finding]:
     return list(findings(study, workers=workers))
 
 
-@dataclass(frozen=True, slots=True)
-class Condition:
-    """A claimed region, to be drawn over a map."""
-
-    text: str
-    erratum: bool
-    where: Expr
-
-    def holds(self, values: Mapping[str, Any]) -> np.ndarray:
-        return np.asarray(tabulate([self.where], values)[..., 0] != 0)
-
-
 def _applies(claim: Claim, claimed: Study, study: Study) -> bool:
     """Whether a claim ranges over the axes of a sweep, at the same values of everything else."""
     assert claim.where is not None
@@ -51,12 +34,12 @@ def _applies(claim: Claim, claimed: Study, study: Study) -> bool:
     )
 
 
-def conditions(study: Study) -> list[Condition]:
-    """The `where` of each claim that is made about the sweep that `study` describes."""
-    found: dict[Expr, Condition] = {}
+def conditions(study: Study) -> dict[Expr, Claim]:
+    """Each `where` that is claimed about the sweep that `study` describes, and its first claim."""
+    found: dict[Expr, Claim] = {}
     for claim in read_claims(study):
         if claim.where is not None and any(
             _applies(claim, s, study) for s in claim.studies.values()
         ):
-            found.setdefault(claim.where, Condition(claim.where_text, claim.erratum, claim.where))
-    return list(found.values())
+            found.setdefault(claim.where, claim)
+    return found

@@ -9,8 +9,9 @@ import numpy as np
 
 from sweep._analysis.equilibria.spectrum import TYPES
 from sweep._core.errors import InputError
-from sweep._core.text import nearest, quoted, same_name, suggestion
+from sweep._core.text import nearest, quoted, suggestion
 from sweep._model import checks
+from sweep._model.keywords import state_named
 from sweep._model.model import Model
 from sweep._model.parser import number_text, parse
 from sweep_kernels.abi.codes import Outcome, Stability
@@ -121,9 +122,7 @@ def _number(key: str, given: Any, model: Model, where: str) -> Assertion:
 def coordinates(given: Any, model: Model, where: str) -> dict[str, Expr]:
     formulas = {}
     for name, value in checks.table(given, where).items():
-        if (state := same_name(name, model.equations)) is None:
-            hint = suggestion(name, model.equations)
-            raise InputError(f"{where}: {quoted(name)} is not a state. {hint}")
+        state = state_named(name, where, model.equations)
         formulas[state] = expression(value, model, checks.key(where, name))
     if not formulas:
         raise InputError(f"{where}: the table is empty. Give a value for a state.")
@@ -184,14 +183,10 @@ def _exists(key: str, given: Any, model: Model, where: str) -> Assertion:
     return Assertion(key, text, lambda facts, values, tolerance: facts[key] == claimed)
 
 
-_READERS = {
+READERS = {
     **dict.fromkeys(("outcome", "attractor", "stability", "type"), _words),
     **dict.fromkeys(NUMBERS, _number),
     "final": _final,
     "eigenvalues": _eigenvalues,
     "exists": _exists,
 }
-
-
-def read_assertion(key: str, given: Any, model: Model, where: str) -> Assertion:
-    return _READERS[key](key, given, model, checks.key(where, key))

@@ -11,7 +11,7 @@ from sweep._analysis.claims.reading import Claim
 from sweep._analysis.equilibria.survey import autonomous
 from sweep._core.errors import InputError
 from sweep._study import ranges
-from sweep._study.axes import Grid
+from sweep._study.axes import Grid, completed
 from sweep._study.roles import role
 from sweep._study.study import Study, lengths
 from sweep_kernels.symbolic.rounding import tabulate
@@ -50,17 +50,11 @@ class _Regions:
     """Where a claim's conditions hold, at any values of the names that vary."""
 
     def __init__(self, claim: Claim, grid: Grid) -> None:
-        self.claim, self.study, self.fixed = claim, grid.study, grid.values(0)
-
-    def values(self, columns: Columns) -> dict[str, Any]:
-        values = self.fixed | columns
-        starts = {n: x for n, x in self.study.model._parsed.initial.items() if n not in columns}
-        table = tabulate(list(starts.values()), values)
-        return values | {name: table[..., k] for k, name in enumerate(starts)}
+        self.claim, self.study = claim, grid.study
 
     def at(self, columns: Columns) -> np.ndarray:
         """0 outside what is assumed, else 1 where `where` fails and 2 where it holds."""
-        values = self.values(columns)
+        values = completed(self.study, columns)
         shape = np.broadcast_shapes((1,), *(column.shape for column in columns.values()))
         assumed, inside = (
             np.ones(shape, int) if c is None else tabulate([c], values)[..., 0] != 0
@@ -126,7 +120,7 @@ def choose(claim: Claim, study: Study) -> Points:
     if not keep.any():
         raise InputError("no point is left to test. Loosen `assuming`, or give other ranges.")
     columns = {name: column[keep] for name, column in columns.items()}
-    values = regions.values(columns)
+    values = completed(grid.study, columns)
     return Points(
         study=replace(study, sweep={}, points={}, samples=None),
         system=autonomous(grid.system, values) if claim.subject else grid.system,

@@ -91,7 +91,7 @@ def _assertions(keys: Mapping[str, Any], study: Study, where: str) -> list[Asser
     if given.get("exists") is False and len(given) > 1:
         raise InputError(f"{where}.exists: what does not exist has no properties. Remove them.")
     given = given or {"exists": True}
-    return [assertions.read_assertion(k, v, study.model, where) for k, v in given.items()]
+    return [assertions.READERS[k](k, v, study.model, key(where, k)) for k, v in given.items()]
 
 
 def _studies(
