@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 
-from sweep._analysis.diagram.stretches import stretches
+from sweep._analysis.diagram.report import stretches
 from sweep._core.errors import InputError
 from sweep._plotting import axes, maps, style
 from sweep._plotting.choices import state_names, states_to_draw

@@ -29,11 +29,8 @@ def draw(dataset: xr.Dataset, page: Page, states: list[str] | None) -> None:
     if not labels:
         page.note("No equilibrium was found.")
     if planar:
-        found = zip(labels, dataset["final"].values, words(dataset["stability"]), strict=True)
-        marks = [
-            portraits.mark_of(label, dict(zip(state_names(dataset), state, strict=True)), stability)
-            for label, state, stability in found
-        ]
+        spots = [dict(zip(state_names(dataset), x, strict=True)) for x in dataset["final"].values]
+        marks = list(zip(labels, spots, words(dataset["stability"]), strict=True))
         entries = portraits.draw(axes[0], places.grid_at(study, {}), names, [], [], marks) + entries
     page.legend(entries)
 

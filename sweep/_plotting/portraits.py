@@ -22,12 +22,8 @@ MOST_ARROWS = 40
 _NULLCLINES = (("#882255", (0, (5, 2))), ("#117733", (0, (1.2, 1.4))))
 _FACES = {"stable": style.INK, "neutral": "#bbbbbb", "unstable": "white"}
 
-#: An equilibrium's label, its value of each state, and a key of `_FACES`.
+#: An equilibrium's label, its value of each state, and its stability.
 Mark = tuple[str, dict[str, float], str]
-
-
-def mark_of(label: str, state: dict[str, float], stability: str) -> Mark:
-    return label, state, "stable" if stability in ("node", "focus") else stability
 
 
 def equilibria(grid: Grid) -> list[Mark]:
@@ -37,7 +33,7 @@ def equilibria(grid: Grid) -> list[Mark]:
     if uses_time(grid.system.rates) or len(states) > MOST_STATES:
         return []
     return [
-        mark_of(e.label, dict(zip(states, map(float, e.state), strict=True)), e.stability)
+        (e.label, dict(zip(states, map(float, e.state), strict=True)), e.stability)
         for e in survey(grid.study).equilibria
     ]
 
@@ -162,7 +158,8 @@ def _field(ax: Axes, grid: Grid, names: Sequence[str]) -> list[style.Entry]:
 def _mark(ax: Any, seen: list[tuple[Mark, np.ndarray]]) -> list[style.Entry]:
     entries: list[style.Entry] = []
     for kind, face in _FACES.items():
-        if spots := [spot for (_, _, stability), spot in seen if stability == kind]:
+        words = ("node", "focus") if kind == "stable" else (kind,)
+        if spots := [spot for (_, _, stability), spot in seen if stability in words]:
             (dots,) = ax.plot(*np.transpose(spots), "o", color=face, mec=style.INK, ms=6)
             dots.set_zorder(6 if kind == "stable" else 5)
             entries.append((dots, f"{kind} equilibrium"))

@@ -121,7 +121,7 @@ def _list(given: Any, where: str) -> Axis:
             f"{where}: the array has {given.ndim} dimensions. Give one for each name; "
             "the axes are crossed for you."
         )
-    values = _real_array(given, where)
+    values = reals(given, where)
     first, last = values[[0, -1]].tolist()
     if len(values) > _SHORT and 0 < abs(last - first) < math.inf:
         even = {"start": first, "stop": last, "num": len(values)}
@@ -130,12 +130,8 @@ def _list(given: Any, where: str) -> Axis:
     return tuple(values.tolist())
 
 
-def reals(given: Any, where: str) -> tuple[float, ...]:
+def reals(given: Any, where: str) -> np.ndarray:
     """Finite numbers from a sequence."""
-    return tuple(_real_array(given, where).tolist())
-
-
-def _real_array(given: Any, where: str) -> np.ndarray:
     numeric = getattr(getattr(given, "dtype", None), "kind", "O") in "iuf"
     if (numeric and not hasattr(given, "mask")) or set(map(type, given)) == {float}:
         values = np.asarray(given, dtype=float)

@@ -107,7 +107,8 @@ def _points(model: Model, given: Any) -> dict[str, tuple[Any, ...]]:
         raise InputError("points: a study cannot name another file. Give it with --points.")
     if given is None or (isinstance(given, dict) and not given):
         return {}
-    return checked_columns(checks.table(given, "points"), model, "points")
+    columns = list(checks.table(given, "points").items())
+    return checked_columns(columns, model, "points", as_typed=False)
 
 
 def checked_solver(given: Any, where: str) -> dict[str, Any]:

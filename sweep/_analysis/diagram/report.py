@@ -1,12 +1,12 @@
-"""A diagram's special points as JSON data and as text."""
+"""A diagram's special points and stable stretches, as JSON data and as text."""
 
 import json
+from collections.abc import Iterator
 from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sweep._analysis.diagram.stretches import stretches
 from sweep._core.text import aligned
 
 if TYPE_CHECKING:
@@ -70,6 +70,22 @@ def _curve_row(points: list[dict[str, Any]]) -> list[str]:
     details += [] if any(point["attracting"] for point in points[1:-1]) else ["already unstable"]
     name = f"curve {points[0]['curve']}", points[0]["type"], points[0].get("label", "")
     return [*name, course, ", ".join(filter(None, details))]
+
+
+def stretches(dataset: "xr.Dataset") -> Iterator[tuple[str, slice]]:
+    """Each stretch's stability and its rows. Neighbours share the special point between them."""
+    branch, stability = dataset["branch"].values, dataset["equilibrium_stability"].values
+
+    def piece(row: int) -> str | None:
+        ends = set(stability[row : row + 2])
+        if branch[row] != branch[row + 1]:
+            return None
+        return next(word for word in ("unstable", "stable", "neutral") if word in ends)
+
+    pieces = [(word, list(rows)) for word, rows in groupby(range(len(branch) - 1), piece)]
+    for word, rows in pieces:
+        if word:
+            yield word, slice(rows[0], rows[-1] + 2)
 
 
 def _stable_stretches(dataset: "xr.Dataset") -> str:

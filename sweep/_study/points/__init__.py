@@ -17,6 +17,7 @@ from sweep._study.points import cells, csv_file
 from sweep._study.roles import variable
 
 Columns = dict[str, tuple[Any, ...]]
+Pairs = list[tuple[str, Any]]  # each header, which may be repeated, with its cells
 
 _COUNTERS = frozenset({"id", "no", "nr", "run", "row", "set", "rep", "case", "index"})
 
@@ -28,15 +29,10 @@ def read_points(source: Any, model: Model) -> Columns:
         given = csv_file.read(os.path.expanduser(where), model)
     else:
         where, given = "points", _in_memory(source)
-    return _checked(given, model, where, as_typed=True)
+    return checked_columns(given, model, where, as_typed=True)
 
 
-def checked_columns(given: Mapping[str, Any], model: Model, where: str) -> Columns:
-    """The columns that a study holds. Here text is a label, even if it spells a number."""
-    return _checked(list(given.items()), model, where, as_typed=False)
-
-
-def _in_memory(source: Any) -> list[tuple[str, Any]]:
+def _in_memory(source: Any) -> Pairs:
     if names := getattr(getattr(source, "dtype", None), "names", None):
         return [(name, source[name]) for name in names]
     if hasattr(source, "columns") and hasattr(source, "reset_index"):
@@ -51,7 +47,8 @@ def _in_memory(source: Any) -> list[tuple[str, Any]]:
     return [(str(name), column) for name, column in source.items()]
 
 
-def _checked(given: list[tuple[str, Any]], model: Model, where: str, as_typed: bool) -> Columns:
+def checked_columns(given: Pairs, model: Model, where: str, as_typed: bool) -> Columns:
+    """Unless `as_typed`, text is a label even if it spells a number, as in a stored study."""
     if len(given) > limits.COLUMNS:
         raise InputError(f"{where}: the limit is {limits.COLUMNS:,} columns. Remove some.")
     variables = [variable(model, header.strip()) for header, _ in given]
@@ -64,7 +61,7 @@ def _checked(given: list[tuple[str, Any]], model: Model, where: str, as_typed: b
         if name in columns:
             raise InputError(f"{at}: {name} has two columns. Remove one.")
         if name:
-            columns[name] = ranges.reals(column, at)
+            columns[name] = tuple(ranges.reals(column, at).tolist())
             continue
         if _is_numeric(column, as_typed):
             _report(header, model, unused, at)
