@@ -95,7 +95,7 @@ def left_out(field: Field, singular: np.ndarray) -> list[str]:
 
 def polished(field: Field, hints: np.ndarray) -> np.ndarray:
     """The regular equilibria near the hints."""
-    found = _solved(field, Newton(_problem(field), np.random.default_rng(1)), hints)
+    found = _solved(field, Newton(_problem(field), np.random.default_rng(1), _SPARE), hints)
     return found[:, is_regular(field, found)]
 
 
