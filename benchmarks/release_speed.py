@@ -30,6 +30,11 @@ SEASONAL_SIR = {  # in years
     "parameters": {"mu": 0.02, "gamma": 50, "beta": 500, "eps": 0.1},
     "initial": {"S": 0.1, "I": 0.001},
 }
+DUFFING = {  # its resonance curve, which folds over
+    "equations": {"x": "v", "v": "F*cos(w*t) - 0.05*v - x - x^3"},
+    "parameters": {"w": 1, "F": 0.1},
+    "initial": {"x": 0, "v": 0},
+}
 OREGONATOR = {
     "equations": {
         "x": "(q*y - x*y + x*(1 - x))/eps",
@@ -56,9 +61,11 @@ class Map:
 MAPS = {
     "main": Map("cannibalism", {"e": (1, 4), "a": (0.4, 0.9)}, 1000),
     "omnivory": Map("omnivory", {"beta": (0.2, 5), "delta": (0.05, 2)}, 200),
-    "enrichment": Map(ENRICHMENT, {"K": (1, 10), "m": (0.1, 0.35)}, 200),
-    "forced": Map(SEASONAL_SIR, {"beta": (200, 500), "eps": (0.01, 0.1)}, 64),
-    "stiff": Map(OREGONATOR, {"f": (0.4, 2.6), "eps": (0.005, 0.05)}, 60),
+    "enrichment": Map(ENRICHMENT, {"K": (0.5, 5), "m": (0.1, 0.45)}, 200),  # the README's ranges
+    "relaxation": Map(ENRICHMENT, {"K": (1, 10), "m": (0.1, 0.35)}, 200),
+    "forced": Map(DUFFING, {"w": (0.5, 2), "F": (0.02, 0.3)}, 100),
+    "seasonal": Map(SEASONAL_SIR, {"beta": (200, 500), "eps": (0.01, 0.1)}, 64),
+    "stiff": Map(OREGONATOR, {"f": (0.4, 2.6), "eps": (0.005, 0.05)}, 100),
     "scavenger": Map("scavenger", {"e": (1, 13), "beta": (0.5, 25)}, 40),
 }
 LARGE_OMNIVORY = Map("omnivory", MAPS["omnivory"].ranges, 400)

@@ -5,8 +5,9 @@ import runpy
 import pytest
 
 
-@pytest.mark.parametrize("name", ["equilibria", "attractors", "papers", "basins"])
-def test_every_case_is_right(shared, name):
+@pytest.mark.parametrize("name", ["equilibria", "attractors", "papers", "basins", "orbits"])
+def test_every_case_is_right(shared, name, monkeypatch):
+    monkeypatch.syspath_prepend(shared / "cases")
     checker = runpy.run_path(str(shared / "cases" / "check_cases.py"))
     cases = list(checker["read_cases"](shared / "cases" / f"{name}.json"))
     assert cases

@@ -22,6 +22,7 @@ from sweep_kernels.abi.problem import Batch
 
 Description = Mapping[str, np.ndarray]
 
+_WATCHED = 20  # periods: a cycle may be solved in a few, but those beside it take longer
 _WAITING = 2**16  # cells that may pile up before they are condensed
 
 
@@ -55,6 +56,9 @@ def _points(
     grid: Grid, start: int, verdicts: Verdicts, chosen: np.ndarray, outcome: Outcome
 ) -> Cells:
     signature = measure(grid, verdicts, chosen, outcome)
+    duration = verdicts["t_end"][chosen]
+    if outcome == Outcome.CYCLE:
+        duration = np.maximum(duration, _WATCHED * verdicts["period"][chosen])
     return Cells(
         kind=signature.kind,
         site=sites_of(grid).of(chosen + start),
@@ -65,7 +69,7 @@ def _points(
         point=chosen + start,
         at=signature.at,
         final=verdicts["final"].take(chosen, axis=0).T[: len(grid.system.states)],
-        duration=verdicts["t_end"][chosen],
+        duration=duration,
     )
 
 

@@ -13,6 +13,10 @@ _SMOOTH = 0.05  # the largest step taken on trust, in units of the signature's r
 _WINDOW = 24  # attractors of a site that are compared with one attractor
 
 
+def _ends(rows: np.ndarray, pairs: np.ndarray) -> list[np.ndarray]:
+    return [rows.take(end, axis=1) for end in pairs]  # several times faster than indexing
+
+
 class Atlas:
     """The attractors of one outcome at every site, with a measure of distance between them."""
 
@@ -38,18 +42,18 @@ class Atlas:
         return np.where((rival[pairs] < 0) | self.nodes.family[pairs], np.inf, away).min(axis=0)
 
     def units(self, pairs: np.ndarray) -> np.ndarray:
-        return np.maximum(self.unit[:, pairs[0]], self.unit[:, pairs[1]])
+        return np.maximum(*_ends(self.unit, pairs))
 
     def length(self, pairs: np.ndarray) -> np.ndarray:
         """How far apart the centres lie."""
-        steps = (self.centre[:, pairs[0]] - self.centre[:, pairs[1]]) / self.units(pairs)
+        steps = np.subtract(*_ends(self.centre, pairs)) / self.units(pairs)
         return np.sqrt((steps**2).sum(axis=0))
 
     def gap(self, pairs: np.ndarray) -> np.ndarray:
         """The widest empty stretch between the boxes, beyond their noise."""
-        (a, b), nodes = pairs, self.nodes
-        empty = np.maximum(nodes.low[:, a] - nodes.high[:, b], nodes.low[:, b] - nodes.high[:, a])
-        empty -= np.maximum(nodes.noise[:, a], nodes.noise[:, b])
+        low, high = _ends(self.nodes.low, pairs), _ends(self.nodes.high, pairs)
+        empty = np.maximum(low[0] - high[1], low[1] - high[0])
+        empty -= np.maximum(*_ends(self.nodes.noise, pairs))
         return (empty / self.units(pairs)).max(axis=0, initial=0.0)
 
     def heights(self) -> np.ndarray:
@@ -77,8 +81,10 @@ class Atlas:
     def _match(self, wanted: np.ndarray) -> np.ndarray:
         """Each node with the most similar other node at the site `wanted`, if there is one."""
         first, count = self._run(wanted)
-        own_first, own_count = self._run(self.key)
         nodes = np.arange(len(wanted))
+        if count.max() <= 1:  # as on most maps: there is nothing to choose
+            return np.array([nodes, first])[:, (count > 0) & (first != nodes)]
+        own_first, own_count = self._run(self.key)
         # The nodes of a crowded site are sorted, so the match is at about the same place.
         middle = (nodes - own_first) * count // own_count
         first = first + np.clip(middle - _WINDOW // 2, 0, np.maximum(count - _WINDOW, 0))
@@ -113,10 +119,13 @@ class Atlas:
         width = ((self.nodes.high - self.nodes.low) / self.unit).max(axis=0)
         usual = np.maximum(3 * np.maximum(behind[a], ahead[b]), np.maximum(width[a], width[b]) / 2)
         smooth = ahead[a] <= np.minimum(usual, _SMOOTH)
-        if self.outcome != Outcome.EQUILIBRIUM:  # equilibria are cheap enough to follow
-            onward = np.full(size, -1)
-            onward[a] = b
-            smooth |= self._in_line(back[a], a, b) | self._in_line(onward[b], b, a)
+        onward = np.full(size, -1)
+        onward[a] = b
+        steep = np.flatnonzero(~smooth)
+        start, end = a[steep], b[steep]
+        smooth[steep] = self._in_line(back[start], start, end) | self._in_line(
+            onward[end], end, start
+        )
         smooth &= mutual & paired
         pairs = np.concatenate([forward, backward], axis=1)
         return pairs, np.concatenate([smooth, np.zeros(backward.shape[1], bool)])
@@ -124,8 +133,9 @@ class Atlas:
     def _in_line(self, before: np.ndarray, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         """Whether the step from `a` to `b` is much like the one that led to `a`."""
         unit = self.units(np.array([a, b]))
-        step = (self.centre[:, b] - self.centre[:, a]) / unit
-        bend = step - (self.centre[:, a] - self.centre[:, before]) / unit
+        first, middle, last = _ends(self.centre, np.array([before, a, b]))
+        step = (last - middle) / unit
+        bend = step - (middle - first) / unit
         return (before >= 0) & (np.abs(bend).max(axis=0) <= 0.5 * np.abs(step).max(axis=0))
 
     def _scattered(self) -> tuple[np.ndarray, np.ndarray]:

@@ -67,12 +67,15 @@ DEFAULT = {
 ON_REQUEST = {
     "peaks": Variable("last local maxima on the attractor", ("state", "peak")),
     "spectrum": Variable("Lyapunov exponent", ("mode",)),
+    "multiplier_real": Variable("real part of the Floquet multiplier", ("mode",)),
+    "multiplier_imag": Variable("imaginary part of the Floquet multiplier", ("mode",)),
     "settling_time": Variable("time to stay within 0.1% of the equilibrium"),
     "highest": Variable("highest value, transient included", ("state",)),
     "lowest": Variable("lowest value, transient included", ("state",)),
     "t_highest": Variable("time of the highest value", ("state",)),
 }
 VARIABLES = ALWAYS | DEFAULT | ON_REQUEST
+_GROUPS = {"default": [*DEFAULT], "multipliers": ["multiplier_real", "multiplier_imag"]}
 TRAJECTORY = Variable("state over time", ("t", "state"))
 
 
@@ -80,8 +83,8 @@ def recorded(record: str | Iterable[str] | None) -> tuple[str, ...]:
     """The names of the variables to keep, in the order of a result."""
     chosen = set(ALWAYS)
     for name in name_list("default" if record is None else record, "record"):
-        if name not in (known := ["default", *VARIABLES]):
+        if name not in (known := [*_GROUPS, *VARIABLES]):
             hint = suggestion(name, known)
             raise InputError(f"record: there is no variable {quoted(name)}. {hint}")
-        chosen.update(DEFAULT if name == "default" else [name])
+        chosen.update(_GROUPS.get(name, [name]))
     return tuple(name for name in VARIABLES if name in chosen)

@@ -26,6 +26,7 @@ RESERVED = frozenset(
     {"outcome", "attractor", "stability", "warning", "final", "minimum", "maximum", "average"}
     | {"eigenvalue_real", "eigenvalue_imag", "period", "lyapunov", "t_end", "peaks", "spectrum"}
     | {"settling_time", "highest", "lowest", "t_highest", "trajectory"}
+    | {"multiplier_real", "multiplier_imag"}
     | {"state", "mode", "peak", "sample", "point", "t"}
 )
 _TABULATED = 2**16  # the values of a longer range are computed for each chunk

@@ -18,7 +18,7 @@ def record(kind, n, /, **values):
             setattr(
                 made, name, np.broadcast_to(given, n).astype(bool if field.kind is bool else float)
             )
-        elif field in kind.scalars:
+        elif field in kind.scalars or name in values:
             setattr(made, name, values.pop(name, np.float64(0) if field.kind is float else 0))
     assert not values, f"{kind.__name__} has no such fields"
     return made

@@ -24,11 +24,17 @@ class Halt(IntEnum):
     FAILED = 3  # a fixed step left the range of floats
 
 
-class Phase(IntEnum):
-    SEEKING = 0  # a return that suggests a cycle
-    CONFIRMING = 1  # a stable cycle
-    TRYING = 2  # for a neutral cycle
-    WAITING = 3  # to start afresh
+class Term(IntEnum):
+    """The last step is y(s) = OLD + s (y - OLD + (1 - s) (C2 + s (C3 + (1 - s) C4))), s in [0, 1].
+
+    A fixed step leaves the two states before OLD in C2 and C3. The terms follow `y` and its tangent
+    vectors in a lane, each with its own.
+    """
+
+    OLD = 1
+    C2 = 2
+    C3 = 3
+    C4 = 4
 
 
 class Presence(IntEnum):
@@ -42,9 +48,12 @@ class Stage(IntEnum):
 
     POLISHED = 0  # none: it is at a root that Newton's method found
     DECIDED = 1  # none but those that measure
-    UNSETTLED = 2  # `explore`, from where it is
-    AFRESH = 3  # `explore`, from its start
-    TOO_STIFF = 4  # the same again, with the implicit scheme
+    AFRESH = 2  # `explore`, from its start
+    UNSETTLED = 3  # `explore`, from where it is
+    ARRIVED = 4  # the same, beside a root to which the return map leads
+    PARKED = 5  # `explore`, with the lane that it left
+    NEARLY_CLOSED = 6  # `shoot`
+    TOO_STIFF = 7  # `paths`, with the implicit scheme
 
 
 class Job(Record):
@@ -58,9 +67,11 @@ class Job(Record):
     t_max = Scalar(float)
     max_steps = Scalar(float)
     burst = Scalar(int)  # steps between two visits of the driver
-    fine_rtol = Scalar(float)
-    chaos_rtol = Scalar(float)  # while the tangent vector grows, no return needs to be located
+    shooting_rtol = Scalar(float)  # the loosest
+    reach = Scalar(float)  # of a jump
+    multipliers = Scalar(bool)  # they are wanted to many digits
     laws = Scalar(int)  # how many totals the equations conserve
+    law_weights = Array()  # [slot, law, state]
     landing = Scalar(int)  # iterates within which a map may land exactly on a fixed point
     transient = Scalar(bool)  # measure from the start, not on the attractor
     cells = Array()  # of this record
@@ -71,8 +82,10 @@ class Job(Record):
     block = Array()
     width = Scalar(int)  # lanes in the block
     n = Scalar(int)  # states
+    tangents = Scalar(int)
     reported = Scalar(int)  # states and observed quantities
     sample_row = Scalar(int)
+    sums_row = Scalar(int)
     jacobian_row = Scalar(int)
     size = Scalar(int)  # points in the batch
     queue = Array()  # the points to work on
@@ -82,6 +95,7 @@ class Job(Record):
     input_count = Scalar(int)
     point_scalars = Array()  # [field, point]
     point_vectors = Array()  # [field, point, state]
+    parked = Array()  # [slot, row]: lanes that wait for `shoot`
     work = Array()
     times = Array()
     time_count = Scalar(int)
@@ -114,6 +128,14 @@ class Point(Record):
     settling_time = Scalar(float)
     extinct = Vector(bool)
     spectrum = Vector(float)
+    multiplier_real = Vector(float)
+    multiplier_imaginary = Vector(float)
+    rtol = Scalar(float)  # with which to measure
+    stiff = Scalar(bool)
+    slot = Scalar(float)  # among the points that are explored together
+    rests = Scalar(float)  # how often it has ARRIVED
+    exact_period = Scalar(bool)  # a shorter one has been tried and has failed
+    circuits = Scalar(float)  # how often a drift has led nowhere, as round a torus
     h = Scalar(float)  # from here on, the lane's fields as it left them
     steps = Scalar(float)
     lift = Scalar(float)
@@ -166,7 +188,10 @@ class Lane(Record):
     stiff_steps = Scalar(float)  # steps that stability held short
     stiff_since = Scalar(float)
     rebounded = Scalar(bool)  # from a trough in which the error was not controlled
-    tight = Scalar(bool)  # use the tightest tolerance
+    tangent_rtol = Scalar(float)
+    least_motion = Scalar(float)  # a step that moves less gets no tighter tolerance for that
+    counts_peaks = Scalar(bool)
+    sampled = Scalar(bool)  # a step has gone into the `Sums`
     x = Vector(float)
     error_size = Vector(float)  # errors are relative to this, or to the state if that is larger
     peak = Vector(float)  # the largest logarithm, or |y|, so far
@@ -196,12 +221,12 @@ class Lane(Record):
     high = Vector(float)
     bend = Vector(float)  # the largest change from one fixed step to the next, since then
 
-    # The lane code sees none of what follows, down to the last step. While settling:
+    # The lane code sees none of what follows, down to `growths`.
     top_speed = Scalar(float)
+    linear = Scalar(bool)  # the return map has shown that the linearisation holds up to the root
     slowest = Scalar(float)  # speed, once that is far below the top; else 0
 
     # The window. `explore` clears the scalars from here on.
-    phase = Scalar(Phase)
     window = Scalar(float)  # its length in steps
     t_anchor = Scalar(float)
     anchor_steps = Scalar(float)
@@ -209,6 +234,7 @@ class Lane(Record):
     here = Vector(float)  # y at the last return, or now
     flow = Vector(float)  # its direction there
     presence = Vector(Presence)
+    closeness = Scalar(float)  # a return must miss by less to count as closing
     returns = Scalar(float)
     farthest = Scalar(float)  # of the returns from the anchor
     nearest_early = Scalar(float)
@@ -227,34 +253,55 @@ class Lane(Record):
     past_largest = Scalar(float)
     past_low = Vector(float)
     past_high = Vector(float)
+    unsolved = Scalar(float)  # windows that contracted without closing
     runaways = Scalar(float)  # windows in a row in which the states grew and the steps shrank
-    # A cycle on trial.
-    period = Scalar(float)
-    period_laps = Scalar(float)
-    tried_neutral = Scalar(bool)
-    failures = Scalar(float)
-    rests = Scalar(float)
-    decay = Vector(float)  # the rate at which a dying state falls
     # Each species' last trough.
     depth = Vector(float)
     deepening = Vector(float)  # since the trough before
     deepenings = Vector(float)  # troughs in a row that deepened by more than the one before
     largest_then = Vector(float)
 
+    # Shooting. A lap is then once round the supposed cycle, and may have several loops.
+    period = Scalar(float)  # as expected
+    period_laps = Scalar(float)  # its loops
+    expected = Vector(float)  # where the lap should end
+    first_h = Scalar(float)
+    rotates = Scalar(bool)  # an angle goes right round
+    may_drift = Scalar(bool)
+    shots = Scalar(float)  # laps so far
+    elapsed = Scalar(float)  # their time
+    skipped = Scalar(float)  # the time that jumps along a drift stand for
+    path = Scalar(float)  # their length
+    reach = Scalar(float)  # of the next jump
+    on_trial = Scalar(bool)  # this lap checks a jump
+    by_newton = Scalar(bool)  # which went to the end of its forecast
+    jump = Scalar(float)  # its length
+    jump_laps = Scalar(float)
+    trusted = Vector(float)  # the end of the lap before it
+    trusted_flow = Vector(float)
+    past_period = Scalar(float)  # of that lap
+    past_miss = Scalar(float)
+    past_leading = Scalar(float)
+    past_error = Scalar(float)
+    past_blur = Scalar(float)
+    nearest = Scalar(float)  # the miss of the best return within the lap
+    nearest_time = Scalar(float)
+    nearest_laps = Scalar(float)
+    nearest_return = Vector(float)
+    doubled = Scalar(float)  # how often the period has been
+    shortened = Scalar(bool)
+    reported = Scalar(bool)  # the verdict is written, and only the multipliers are refined
+
     # Measuring.
     cursor = Scalar(int)  # the next of the times asked for
     t_sampled = Scalar(float)
-    spacing = Scalar(float)  # of the samples before
     warm = Scalar(bool)
     growths = Vector(float)  # of each tangent vector
 
-    # The last step is y(s) = old + s (y - old + (1 - s) (c2 + s (c3 + (1 - s) c4))), s in [0, 1].
-    # A fixed step leaves the two states before `old` in c2 and c3. Tangents follow their state.
-    old, old_tangent = Vector(float), Vector(float)
-    c2, c2_tangent = Vector(float), Vector(float)
-    c3, c3_tangent = Vector(float), Vector(float)
-    c4, c4_tangent = Vector(float), Vector(float)
     y, tangent = Vector(float), Vector(float)  # the first of as many as the kernel has
+
+
+PARKED_VECTORS = len(Lane.vectors) + 2 * len(Term)  # with one tangent vector, and the last step
 
 
 class Sums(Record):
@@ -265,6 +312,9 @@ class Sums(Record):
     t_maximum = Vector(float)
     integral = Vector(float)
     peak_count = Vector(float)
+    peak = Vector(float)  # the last
+    rising = Vector(float)
+    crest = Vector(float)  # of that rise, so far
     first = Vector(float)  # of the samples
     last = Vector(float)
     before_last = Vector(float)
@@ -282,3 +332,32 @@ class Modes(Record):
     real = Vector(float)
     imaginary = Vector(float)
     growth = Vector(float)  # the rate at which each mode grows
+
+
+class ReturnMap(Record):
+    """Linearised round a lap, in the `m` free directions, which are the last rows of `basis`."""
+
+    m = Link(int)
+    totals = Link(int)  # the first rows are across conserved totals
+    fixed = Link(int)  # and up to here across the Poincaré section
+    basis = Link(Floats)
+    matrix = Link(Floats)
+    miss = Vector(float)  # from the start of the lap to its end
+    delay = Vector(float)  # of the return, for a change of the start
+    shear = Scalar(float)  # the largest of those, in periods
+    error = Scalar(float)  # of the miss
+    blur = Scalar(float)  # that of a multiplier near 1
+    real = Vector(float)  # of the Floquet multipliers
+    imaginary = Vector(float)
+    leading = Scalar(float)  # the largest modulus
+    leading_real = Scalar(float)
+    second = Scalar(float)
+
+
+class Forecast(Record):
+    laps = Scalar(float)
+    change = Vector(float)  # over those
+    miss = Vector(float)  # of the lap after them
+    ends = Scalar(bool)  # that miss is as good as none
+    next_change = Vector(float)  # the same for twice the laps
+    next_miss = Vector(float)

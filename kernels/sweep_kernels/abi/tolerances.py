@@ -14,10 +14,9 @@ MOST_LIFT = 2e3  # each e-folding of a lifted trough takes some steps, so there 
 
 # ---- Error control ----
 SETTLE_RTOL = 1e-6  # enough to choose between equilibria, which Newton's method then polishes
-EXPLORE_RTOL = 1e-7  # the loosest for which the tests on returns hold
+EXPLORE_RTOL = 1e-6  # enough to tell returns, tori and chaos; cycles are then solved for
 CONSERVING_RTOL = 1e-8  # logarithms keep a conserved total only to the tolerance
 NEUTRAL_RTOL = 1e-10  # a neutral orbit never forgets an error
-TIGHTEST_RTOL = 1e-11  # while a cycle is tried for being neutral
 ROUNDING_RTOL = 2e-14  # no step can do better
 LEAST_STEP = 1e-14  # of the time: a shorter step does not move the clock
 STEP_ROUNDING = 2e-15  # of a time, or of the terms of a rate: a few roundings
@@ -25,8 +24,10 @@ NO_CHANGE = 1e-13  # of its size: a state this near where it was, or a barrier, 
 LOGARITHM_SIZE = 1e-4  # of itself: a very large logarithm may err by this much more
 TICK_SLACK = 1e-6  # of a fixed step: a time this near counts as reached
 MOTION_SHARE = 1e-2  # a step that moves less than this gets a tolerance that much tighter
+LEAST_MOTION = 1e-6  # but no tighter than at this motion, or a state at rest would crawl
+STEP_SHARE = 0.1  # of a lap of known range: what each of its steps counts as moving
 TANGENT_RTOL = 1e-3  # loose, but keeps steps from damping an instability away
-STIFF_TANGENT_RTOL = 3e-2  # the implicit scheme's estimate is far above its error
+STIFF_SLACK = 10  # the implicit scheme's estimate is far above its error
 CROSSING_SIZE = 1e-3  # of its peak: the size of a state as it passes through zero
 OVERSHOOT = 1e-7  # of its peak: error control lets a population go this far below zero
 STABILITY_EDGE = 1.5  # a step times the fastest rate: from here on stability holds it short
@@ -88,7 +89,41 @@ RISING = 1e-2  # in a window: a species at the floor that gains this much is on 
 RISING_ITERATES = 1e-6  # or this much where no interpolation blurs it
 LOST_GROWTH = -5  # a tangent vector that shrank further may have lost its slowest mode
 
+# ---- A cycle ----
+PROMISING_GROWTH = 1  # by less at a first return, and a fall by more at a later one, of the tangent
+CLOSER = 0.25  # after a failure, the next return in that window must miss by this much less
+CYCLE_ACCURACY = 1e-6  # of the period, and of each state's size
+REFINEMENT = 30  # the last lap is this much finer than that, and than the lap before it,
+AGREEMENT = 10  # so the two may differ by this many times the accuracy
+LAP_ERROR = 10  # of a lap, in tolerances of a step
+FLOW_ORDER = 0.75  # the error of a multiplier is about this power of the tolerance
+FINEST_RTOL = 1e-12  # below this, rounding takes over
+MULTIPLIER_RTOL = 1e-11  # for Floquet multipliers that are asked for
+TANGENT_SLACK = 1e3  # times the states' tolerance: a tangent vector's errors do not add up
+SMALL_CYCLE = 1e-2  # of its size: a smaller cycle is accurate relative to its own range
+NO_DRIFT = 1e-9  # in a lap of a flow: less cannot be told from error
+SAME_POINT = 4  # a return within this many uncertainties of the anchor is the anchor
+FLIPPING = -0.5  # from this multiplier down, two laps are nearer a drift than one
+OVERDUE = 0.5  # of the period: a lap that takes this much longer has left the cycle
+GRAZING = 0.1  # the least sine of the angle between the flow and a Poincaré section
+REACH = 0.3  # of each state's range: the longest jump, too short to pass over a spiral's centre
+RESOLUTION = 0.02  # of each state's size: a jump over many laps sees nothing that is narrower
+JUMP_EXTENT = 0.1  # STEADY_EXTENT for jumps
+JUMP_SIZE = 2.5  # POPULATION_REACH for jumps, so that none takes a population below zero
+NEUTRAL_REACH = 1e-4  # a jump leaves a neutral orbit by its square
+DRIFT_LINEARITY = 0.75  # along one slow mode an error changes only the timing, if the sign holds
+STRAY = 1e-4  # the error of a jump where two modes are slow, and it could change the basin
+DRIFT_RTOL = 1e-3  # of the drift in a lap
+MOST_TURN = 2  # radians or e-foldings of the leading mode, in one jump along a drift
+FEWEST_SKIPPED = 4  # laps: a shorter jump costs more than it saves
+LONGEST_PATH = 8  # in ranges: a drift that goes further is going round a torus
+MOST_SHOTS = 2000  # laps in one attempt; enough to cross many sizes at that resolution
+MOST_RESTS = 3  # times that `judge` may refuse a rest point to which the return map leads
+UNSOLVED_GROWTH = -30  # a fixed step that contracts this much without closing traces no curve
+
 # ---- Chaos ----
+RETRACED = 1e-4  # returns that all miss by less are on a cycle, stable or not
+RETRACED_ITERATES = 1e-8  # the same for a map, whose returns are exact
 CHAOS_GROWTH = 600  # far beyond what a wait beside a saddle gives
 LONG_RUN_GROWTH = 200  # enough after LONG_RUN_LAPS, or after LONG_RUN_STEPS in FEW_LAPS
 LONG_RUN_LAPS = 1500

@@ -6,9 +6,10 @@ from functools import cached_property
 from typing import Any
 
 from sweep_kernels.abi.coordinates import Coordinate, coordinates_of
-from sweep_kernels.abi.fields import SAMPLES, Lane
+from sweep_kernels.abi.fields import SAMPLES, Lane, Sums, Term
 from sweep_kernels.abi.records import Field, Vector
 from sweep_kernels.abi.schemes import Scheme
+from sweep_kernels.symbolic.expr import uses_time
 from sweep_kernels.symbolic.form import Form
 
 
@@ -19,6 +20,7 @@ class Task(Enum):
     SETTLE = "settle"  # track extremes
     PROBE = "probe"  # look for an equilibrium
     EXPLORE = "explore"  # follow a tangent vector, and halt on returns
+    SHOOT = "shoot"  # the same, with a tangent vector for each free direction
     MEASURE = "measure"  # sample each step
     SPECTRUM = "spectrum"  # follow a tangent vector for each state
 
@@ -26,13 +28,17 @@ class Task(Enum):
     def judges(self) -> bool:
         return self in (Task.SETTLE, Task.EXPLORE)
 
+    @property
+    def returns(self) -> bool:
+        return self in (Task.EXPLORE, Task.SHOOT)
+
 
 @dataclass(frozen=True)
 class Variant:
     """A block is rows of floats with one column for each lane.
 
-    It holds the scalars of `Lane`; its vectors, a row for each state; the model's constants;
-    samples along the last step; two Jacobians; scratch.
+    It holds the scalars of `Lane`; its vectors, a row for each state; the last step; the model's
+    constants; samples along that step; their `Sums`; two Jacobians; scratch.
     """
 
     form: Form
@@ -40,9 +46,13 @@ class Variant:
     scheme: Scheme
     implicit: bool = False
 
-    @property
+    @cached_property
     def tangents(self) -> int:
-        return {Task.EXPLORE: 1, Task.SPECTRUM: self.form.n}.get(self.task, 0)
+        form = self.form
+        if self.task == Task.SHOOT:
+            sectioned = self.scheme.adaptive and not uses_time(form.rates)
+            return max(form.n - form.conservation_laws - sectioned, 1)
+        return {Task.EXPLORE: 1, Task.SPECTRUM: form.n}.get(self.task, 0)
 
     @cached_property
     def coordinates(self) -> list[Coordinate]:
@@ -58,17 +68,25 @@ class Variant:
             return len(Lane.scalars) + field.row * self.form.n + state
         return field.row
 
-    @property
+    def term(self, term: int) -> int:
+        return self.row(Lane.y) + term * (1 + max(self.tangents, 1)) * self.form.n
+
+    @cached_property
     def constants(self) -> int:
-        return self.row(Lane.tangent) + max(self.tangents, 1) * self.form.n
+        """The same for a kernel and its probe, which share a block."""
+        return self.term(1 if self.task == Task.SPECTRUM else 1 + len(Term))
 
     @property
     def samples(self) -> int:
         return self.constants + len(self.form.constants)
 
     @property
-    def jacobians(self) -> int:
+    def sums(self) -> int:
         return self.samples + (SAMPLES + 1) * self.reported
+
+    @property
+    def jacobians(self) -> int:
+        return self.sums + len(Sums.vectors) * self.reported
 
     @property
     def scratch(self) -> int:

@@ -4,9 +4,9 @@ import math
 
 from sweep_kernels.abi import tolerances as tol
 from sweep_kernels.abi.fields import Lane
-from sweep_kernels.drivers.cycles import closure
 from sweep_kernels.drivers.functions import compiled
 from sweep_kernels.drivers.ranges import bounded, drifting, recovery
+from sweep_kernels.drivers.returns import retraces
 
 
 @compiled
@@ -37,7 +37,7 @@ def chaotic(lane: Lane, last_chance: bool) -> bool:
     laps = lane.past_laps + laps_of(lane)
     if laps < tol.FEWEST_LAPS or not grown_enough(lane, laps, last_chance):
         return False
-    on_unstable_cycle = lane.returns > tol.TORUS_RETURNS and lane.farthest < closure(lane)
+    on_unstable_cycle = lane.returns > tol.TORUS_RETURNS and retraces(lane, lane.farthest)
     young = lane.growth < tol.RECENT * (lane.past_growth + lane.growth)  # too short to show a range
     return (
         not on_unstable_cycle
@@ -64,4 +64,4 @@ def calm(lane: Lane) -> bool:
 def recurrent(lane: Lane) -> bool:
     """Whether the returns keep getting closer without closing. A slow spiral drifts away."""
     closer = lane.nearest_late < tol.TORUS_APPROACH * lane.nearest_early
-    return lane.forcing < 0 or (closer and lane.farthest > min(100 * closure(lane), 0.02))
+    return lane.forcing < 0 or (closer and not retraces(lane, lane.farthest))

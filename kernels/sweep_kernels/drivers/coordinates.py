@@ -77,6 +77,37 @@ def size(lane: Lane, i: int) -> float:
 
 
 @compiled
+def stretch(lane: Lane, i: int, y: float) -> float:
+    """dx/dy, kept from zero."""
+    if is_logarithm(lane, i):
+        x = state_at(lane, i, y)
+        return math.copysign(max(abs(x), tol.TINY), x)
+    return 1.0
+
+
+@compiled
+def gain(lane: Lane, i: int, to: float, origin: float) -> float:
+    """The stretch at `to` over that at `origin`."""
+    return math.exp(min(to - origin, tol.LARGEST_EXPONENT / 4)) if is_logarithm(lane, i) else 1.0
+
+
+@compiled
+def change_of(lane: Lane, i: int, to: float, origin: float) -> float:
+    """The straight line between two states, in units of the stretch at `origin`."""
+    if is_logarithm(lane, i):
+        return math.expm1(min(to - origin, tol.LARGEST_EXPONENT / 4))
+    return gap(lane, i, to, origin)
+
+
+@compiled
+def moved(lane: Lane, i: int, y: float, change: float) -> float:
+    """The inverse of `change_of`, except that no population goes below zero."""
+    if is_logarithm(lane, i):
+        return y + math.log1p(max(change, tol.FACE_SHARE - 1))
+    return max(y + change, 0.0) if lane.population[i] and y >= 0 else y + change
+
+
+@compiled
 def chord(lane: Lane, i: int, change: float) -> float:
     """The straight line in the states that ends with this change of a coordinate, as a tangent."""
     return 1 - math.exp(min(-change, 40.0)) if is_logarithm(lane, i) else change
@@ -95,4 +126,8 @@ def reach(lane: Lane, i: int, extent: float) -> float:
             most = min(most, max(tol.POPULATION_REACH * left, tol.CONSTANT))
         return most
     species = lane.population[i] or lane.proportional[i]
-    return tol.POPULATION_REACH * lane.here[i] if species and lane.low[i] > 0 else math.inf
+    return (
+        tol.POPULATION_REACH * lane.here[i]
+        if species and min(lane.low[i], lane.here[i]) > 0
+        else math.inf
+    )

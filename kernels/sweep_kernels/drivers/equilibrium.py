@@ -14,7 +14,7 @@ from sweep_kernels.drivers.schedule import job_at, lane_of
 from sweep_kernels.drivers.subspace import invariant_subspace, restrict, unit
 
 NOT_ATTRACTING = -1  # in place of a count of resting modes
-_AT_ROOT, _AT_CORNER, _WITHIN, _BASIS, _ROOT_WITHIN, _CORNER_WITHIN = range(1, 7)  # scratch
+_AT_ROOT, _AT_CORNER, _WITHIN, _BASIS, _ROOT_WITHIN, _CORNER_WITHIN = range(2, 8)  # scratch
 
 
 @compiled
@@ -62,11 +62,11 @@ def _resting_if_attracting(lane: Lane, modes: Modes, m: int, at_corner: Floats, 
 @compiled
 def _resting_within(lane: Lane, at_root: Floats, at_corner: Floats, zero: float) -> int:
     """The same within an invariant subspace that the trajectory never leaves."""
-    basis, modes = scratch(lane, _BASIS), empty_modes(lane, _WITHIN)
+    basis, modes = scratch(lane, _BASIS, lane.n), empty_modes(lane, _WITHIN)
     m = invariant_subspace(lane, at_root, basis)
     if m == lane.n:
         return NOT_ATTRACTING
-    root, corner = scratch(lane, _ROOT_WITHIN), scratch(lane, _CORNER_WITHIN)
+    root, corner = scratch(lane, _ROOT_WITHIN, lane.n), scratch(lane, _CORNER_WITHIN, lane.n)
     restrict(lane, at_root, basis, m, root)
     restrict(lane, at_corner, basis, m, corner)
     find_modes(lane, root, m, modes)
@@ -128,6 +128,7 @@ def judge(lane: Lane, at_root: Floats, at_corner: Floats) -> bool:
         stability = Stability.UNSTABLE if leading > zero else Stability.NEUTRAL
         # Later on, a map lands on a root only by rounding.
         landed = gap == 0 and lane.steps <= lane.job.landing
+        landed |= lane.linear and stability == Stability.NEUTRAL  # as exactly at a Hopf point
         resting = 0 if landed else _resting_within(lane, at_root, at_corner, zero)
 
     # Each conserved total has a resting mode. Any more, or only such, make a line of equilibria.
@@ -160,4 +161,5 @@ def _write(lane: Lane, modes: Modes, at_root: Floats, kind: Stability, on_a_line
 def run(address: int, position: int) -> None:
     lane = lane_of(job_at(address), position)
     n, row = lane.n, lane.job.jacobian_row
-    lane.found = judge(lane, part(lane.rows, row, n, 1), part(lane.rows, row + n * n, n, 1))
+    at_root, at_corner = part(lane.rows, row, n, 1), part(lane.rows, row + n * n, n, 1)
+    lane.found = judge(lane, at_root, at_root if lane.linear else at_corner)

@@ -6,19 +6,20 @@ import numpy as np
 
 from sweep_kernels.abi import tolerances as tol
 from sweep_kernels.abi.codes import Limit, Outcome, Stability
-from sweep_kernels.abi.fields import Halt, Lane, Phase, Presence, Stage
+from sweep_kernels.abi.fields import Halt, Lane, Presence, Stage
 from sweep_kernels.drivers import ranges
 from sweep_kernels.drivers.aperiodic import calm, chaotic, laps_of, recurrent
 from sweep_kernels.drivers.coordinates import is_angle, is_plain
-from sweep_kernels.drivers.cycles import NEUTRAL_LAPS, returned
 from sweep_kernels.drivers.endings import conclude, ended, give_up, note_negative, spent, undecided
 from sweep_kernels.drivers.functions import compiled
 from sweep_kernels.drivers.report import report
-from sweep_kernels.drivers.schedule import driver, resume, save, too_stiff
-from sweep_kernels.drivers.troughs import lift
+from sweep_kernels.drivers.returns import returned
+from sweep_kernels.drivers.schedule import driver, park, resume, save, too_stiff, unpark
+from sweep_kernels.drivers.section import forget_last_step
+from sweep_kernels.drivers.troughs import lift, owed
 from sweep_kernels.drivers.window import at_rest, open_window, planar
 
-_OWN = Lane.phase.row, len(Lane.scalars)
+_OWN = Lane.window.row, len(Lane.scalars)
 
 
 @compiled
@@ -26,32 +27,46 @@ def _aim(lane: Lane) -> None:
     """Halt at the next whole number of forcing periods."""
     lane.halt, lane.stop = Halt.NONE, lane.job.t_max
     if lane.forcing > 0:
-        lane.stop = min(lane.stop, (np.floor(lane.t / lane.forcing + 1e-5) + 1) * lane.forcing)
+        lane.stop = min(
+            lane.stop, (np.floor(lane.t / lane.forcing + 10 * tol.TICK_SLACK) + 1) * lane.forcing
+        )
 
 
 @compiled
-def _start(lane: Lane) -> None:
+def _begin(lane: Lane) -> None:
     resume(lane)
+    lane.linear = lane.point.stage == Stage.ARRIVED
     for row in range(_OWN[0], _OWN[1]):
         lane.rows[row] = 0.0
     lane.pointwise = lane.job.discrete and lane.forcing == 0
     # A first window with no section only finds out how far the states move.
     lane.anchor_steps, lane.t_anchor, lane.window = lane.steps, lane.t, tol.FIRST_WINDOW / 2
-    lane.growth, lane.rtol = -math.inf, lane.job.fine_rtol
+    lane.growth = -math.inf
     for i in range(lane.n):
         y, peak = lane.y[i], lane.peak[i]
         lane.anchor[i] = lane.low[i] = lane.high[i] = lane.past_low[i] = lane.past_high[i] = y
-        lane.old[i] = lane.c2[i] = lane.c3[i] = y
-        lane.tangent[i] = lane.old_tangent[i] = lane.c2_tangent[i] = lane.c3_tangent[i] = 0.0
         lane.depth[i] = lane.deepening[i] = lane.deepenings[i] = lane.largest_then[i] = 0.0
-        lane.normal[i] = lane.weight[i] = lane.bend[i] = 0.0
+        lane.tangent[i] = lane.normal[i] = lane.weight[i] = lane.bend[i] = 0.0
         lane.presence[i] = Presence.PRESENT
         if not is_plain(lane, i):
             lane.weight[i] = lane.start[i] != 0 or is_angle(lane, i)
         elif peak > tol.TINY:
             lane.weight[i] = 1 / peak
             lane.error_size[i] = 0.0 if lane.population[i] else tol.LEAST_SIZE * peak
-    _aim(lane)
+    forget_last_step(lane)
+
+
+@compiled
+def _start(lane: Lane) -> None:
+    if lane.point.stage == Stage.PARKED:  # shooting counts against the budget, but not the window
+        unpark(lane)
+        spent = lane.point.steps - lane.steps
+        lane.steps, lane.anchor_steps = lane.steps + spent, lane.anchor_steps + spent
+        lane.stiff_since += spent
+    else:
+        _begin(lane)
+    if lane.halt != Halt.NONE or lane.point.stage != Stage.PARKED:
+        _aim(lane)
 
 
 @compiled
@@ -60,9 +75,7 @@ def _chaos(lane: Lane, last_chance: bool) -> bool:
     if lane.growth > lane.best_growth:
         lane.best_growth, lane.t_best = lane.growth, lane.t
     growth = lane.past_growth + lane.growth
-    growing = growth > 30 and lane.growth > lane.best_growth - tol.SETBACK
-    lane.rtol = lane.job.chaos_rtol if growing else lane.job.fine_rtol
-    if lane.phase != Phase.SEEKING or not chaotic(lane, last_chance):
+    if not chaotic(lane, last_chance):
         return False
     span = lane.past_time + lane.t - lane.t_anchor
     if planar(lane):  # by Poincaré and Bendixson, it is error
@@ -99,8 +112,8 @@ def _close_window(lane: Lane) -> bool:
     lane.past_growth = lane.past_time = lane.past_laps = 0.0
     if growth > 0 and ranges.bounded(lane):
         lane.past_growth, lane.past_time, lane.past_laps = growth, span, laps
-    lane.past_calm, lane.past_vanished, lane.tried_neutral = is_calm, vanished, False
-    lane.failures += growth < -30 and lane.returns > 30
+    lane.past_calm, lane.past_vanished, lane.linear = is_calm, vanished, False
+    lane.unsolved += growth < tol.UNSOLVED_GROWTH and lane.returns > tol.TORUS_RETURNS
     open_window(lane, 2 * lane.window)
     return False
 
@@ -110,11 +123,12 @@ def _watch(lane: Lane) -> bool:
     strobed = lane.forcing > 0 and lane.halt != Halt.NONE and lane.stop < lane.job.t_max
     lane.laps += strobed
     if strobed or lane.halt == Halt.RETURNED:
-        if returned(lane):
+        if returned(lane) and lane.t_anchor >= lane.t_steady and not owed(lane):
+            park(lane)
+            lane.point.stage = Stage.NEARLY_CLOSED
             return True
     elif lane.forcing > 0:
         return False
-    phase = lane.phase
     if not strobed:
         lane.t_here = lane.t
         for i in range(lane.n):
@@ -127,19 +141,10 @@ def _watch(lane: Lane) -> bool:
             for i in range(lane.n):
                 lane.tangent[i] = 0.0
         return False
-    if phase == Phase.SEEKING:
-        if _chaos(lane, False):
-            return True
-        full = lane.steps - lane.anchor_steps >= lane.window
-        return (full or 0 < tol.WINDOW_SPAN * lane.t_anchor < lane.t) and _close_window(lane)
-    allowed = 2.0 if phase == Phase.CONFIRMING else (NEUTRAL_LAPS + 1.0) * (phase == Phase.TRYING)
-    overdue = lane.t - lane.t_anchor > allowed * lane.past_time
-    if overdue and (lane.halt != Halt.RETURNED or lane.pointwise or lane.laps > 20):
-        # Start afresh, if possible from another part of the loop.
-        lane.failures += 1
-        lane.past_growth = lane.past_time = lane.past_laps = 0.0
-        open_window(lane, 1.25 * lane.window)
-    return False
+    if _chaos(lane, False):
+        return True
+    full = lane.steps - lane.anchor_steps >= lane.window
+    return (full or 0 < tol.WINDOW_SPAN * lane.t_anchor < lane.t) and _close_window(lane)
 
 
 @compiled
@@ -157,7 +162,8 @@ def _visit(lane: Lane) -> bool:
             give_up(lane)
     elif too_stiff(lane):
         note_negative(lane)
-        save(lane, Stage.TOO_STIFF)
+        save(lane, Stage.UNSETTLED)
+        lane.point.stiff = True
     elif not _watch(lane):
         if lane.halt != Halt.NONE:
             _aim(lane)

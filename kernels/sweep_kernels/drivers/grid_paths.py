@@ -44,7 +44,7 @@ def _record(job: Job, used: int, cursor: int, time: float) -> None:
         on_grid = lane.h <= _SLACK * lane.dt + 1e-15 * time or job.discrete
         lane.halt, between = Halt.STOPPED if on_grid else Halt.NONE, between or not on_grid
         for i in range(lane.n):
-            lane.old[i] = lane.y[i]
+            lane.here[i] = lane.y[i]
     if between:
         call(job.kernel, job.block, 1)
     for k in range(used):
@@ -52,7 +52,7 @@ def _record(job: Job, used: int, cursor: int, time: float) -> None:
         output = output_of(lane, job.time_count)
         for i in range(lane.n):
             output[cursor, i] = lane.y[i] if abs(lane.y[i]) < math.inf else math.nan
-            lane.y[i] = lane.old[i]
+            lane.y[i] = lane.here[i]
 
 
 def run(address: int, _: int) -> None:

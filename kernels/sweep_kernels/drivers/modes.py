@@ -13,14 +13,14 @@ _modes = constructor(Modes)
 
 
 @compiled
-def scratch(lane: Lane, slot: int) -> Floats:
-    """A matrix with room for n + 3 rows. `find_modes` uses slot 0."""
-    return part(lane.job.work, slot * (lane.n + 3) * lane.n, lane.n, 1)
+def scratch(lane: Lane, slot: int, columns: int) -> Floats:
+    """A vector, or a matrix with room for n + 8 rows. Any call may overwrite slots 0 and 1."""
+    return part(lane.job.work, slot * (lane.n + 8) * lane.n, columns, 1)
 
 
 @compiled
 def empty_modes(lane: Lane, slot: int) -> Modes:
-    return _modes(scratch(lane, slot), scratch(lane, slot))
+    return _modes(scratch(lane, slot, 1), scratch(lane, slot, lane.n))
 
 
 @compiled
@@ -44,7 +44,7 @@ def growth_rate(lane: Lane, real: float, imaginary: float) -> float:
 @compiled
 def find_modes(lane: Lane, matrix: Floats, m: int, modes: Modes) -> float:
     """List the eigenvalues by falling growth. Returns the size of the largest, or NaN."""
-    copy, total = scratch(lane, 0), 0.0
+    copy, total = scratch(lane, 0, lane.n), 0.0
     for i in range(m):
         for j in range(m):
             copy[i, j] = matrix[i, j]

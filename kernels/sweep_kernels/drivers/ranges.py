@@ -33,12 +33,16 @@ def heteroclinic(lane: Lane) -> bool:
 
 
 @compiled
+def at_its_bound(lane: Lane, i: int) -> bool:
+    """Whether a state has come closer to its bound than a float can tell."""
+    return 0 < lane.start[i] < (1 - tol.BOUND_NEARNESS) * lane.bound[i] < lane.scale[i]
+
+
+@compiled
 def grazed(lane: Lane) -> bool:
-    """Whether a state has left its bound after coming closer to it than a float can tell."""
+    """Whether a state has left its bound again, at a time that rounding has set."""
     for i in range(lane.n):
-        bound = lane.bound[i]
-        touched = 0 < lane.start[i] < (1 - tol.BOUND_NEARNESS) * bound < lane.scale[i]
-        if touched and abs(lane.x[i] - bound) > tol.NEARNESS * bound:
+        if at_its_bound(lane, i) and abs(lane.x[i] - lane.bound[i]) > tol.NEARNESS * lane.bound[i]:
             return True
     return False
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from sweep_kernels.abi import tolerances as tol
-from sweep_kernels.abi.fields import Halt, Job, Lane, Point, Stage
+from sweep_kernels.abi.fields import PARKED_VECTORS, Halt, Job, Lane, Point, Stage
 from sweep_kernels.abi.records import Floats, part
 from sweep_kernels.drivers.coordinates import magnitude
 from sweep_kernels.drivers.functions import compiled
@@ -48,6 +48,7 @@ def load(job: Job, position: int, turn: int) -> Lane:
     for row in range(_FRESH[0], _FRESH[1]):
         lane.rows[row] = 0.0
     lane.busy, lane.index, lane.stop = True, index, job.t_max
+    lane.tangent_rtol, lane.least_motion = tol.TANGENT_RTOL, tol.LEAST_MOTION
     for i in range(lane.n):
         y = lane.y[i] = lane.trough[i] = lane.y_start[i]
         lane.peak[i] = magnitude(lane, i, y)
@@ -69,10 +70,33 @@ def save(lane: Lane, stage: Stage) -> None:
 def resume(lane: Lane) -> None:
     point = lane.point
     lane.t, lane.h, lane.steps, lane.lift = point.t_end, point.h, point.steps, point.lift
-    lane.tick, lane.stiff_since = np.rint(lane.t / lane.dt), lane.steps
+    lane.tick, lane.stiff_since = lane.t / lane.dt, lane.steps
+    if abs(lane.tick - np.rint(lane.tick)) < tol.TICK_SLACK:  # but for a strobe between two steps
+        lane.tick = np.rint(lane.tick)
     for i in range(lane.n):
         lane.y[i] = lane.trough[i] = point.y[i]
         lane.peak[i], lane.lifted[i] = point.peak[i], lane.coupled[i] and is_deep(point.y[i])
+
+
+@compiled
+def _parking(lane: Lane) -> tuple[Floats, int]:
+    """The lane's place while it waits, and its rows up to the constants of `explore`."""
+    rows = _SCALARS + PARKED_VECTORS * lane.n
+    return part(lane.job.parked, int(lane.point.slot) * rows, 1, 0), rows
+
+
+@compiled
+def park(lane: Lane) -> None:
+    place, rows = _parking(lane)
+    for row in range(rows):
+        place[row] = lane.rows[row]
+
+
+@compiled
+def unpark(lane: Lane) -> None:
+    place, rows = _parking(lane)
+    for row in range(rows):
+        lane.rows[row] = place[row]
 
 
 @compiled
@@ -86,25 +110,40 @@ def too_stiff(lane: Lane) -> bool:
     return stiff
 
 
+@compiled
+def _park_all(job: Job) -> None:
+    for position in range(job.width):
+        lane = lane_of(job, position)
+        if lane.busy:
+            park(lane)
+            lane.point.stage, lane.point.steps = Stage.PARKED, lane.steps
+            lane.busy, lane.halt = False, Halt.STOPPED
+
+
 def driver(start: Callable[[Lane], None], visit: Callable[[Lane], bool]) -> Callable[..., None]:
     """Step in bursts, and give a lane the next point as soon as `visit` is done with its own.
 
     A lane sees the same bursts and visits whatever its neighbours do, so it gives the same bits.
+
+    Once half the lanes stand idle while other points wait for `shoot`, the last ones of
+    `explore` are parked. They go on beside those that it gives back, in a full block.
     """
 
     def run(address: int, _: int) -> None:
-        job, turn = job_at(address), 0
+        job, turn, waiting = job_at(address), 0, 0
         while not job.stop[0]:
-            busy = False
+            busy = 0
             for position in range(job.width):
                 lane = lane_of(job, position)
                 if lane.busy and visit(lane):
                     lane.busy, lane.halt = False, Halt.STOPPED
+                    waiting += job.probe != 0 and lane.point.stage == Stage.NEARLY_CLOSED
                 if not lane.busy and turn < job.queued:
                     start(load(job, position, turn))
                     turn += 1
-                busy |= lane.busy
-            if not busy:
+                busy += lane.busy
+            if not busy or (waiting and 2 * busy <= job.width):
+                _park_all(job)
                 return
             call(job.kernel, job.block, job.burst)
             if job.probe:

@@ -17,7 +17,7 @@ def unit(lane: Lane, i: int) -> float:
 
 
 @compiled
-def _extend(basis: Floats, m: int, n: int, noise: float) -> int:
+def extend(basis: Floats, m: int, n: int, noise: float) -> int:
     """Add row m to the orthonormal rows before it, unless it is in their span. Returns the rank."""
     for turn in range(2 * m):
         share = 0.0
@@ -58,9 +58,9 @@ def invariant_subspace(lane: Lane, jacobian: Floats, basis: Floats) -> int:
     for state, noise in (lane.start, tol.START_IN_SUBSPACE), (lane.x, tol.STATE_IN_SUBSPACE):
         for i in range(lane.n):
             basis[m, i] = (state[i] - lane.root[i]) / unit(lane, i)
-        m = _extend(basis, m, lane.n, noise)
+        m = extend(basis, m, lane.n, noise)
     while done < m:
-        m = _extend(basis, m, lane.n, tol.INVARIANCE * _image(lane, jacobian, basis, done, m))
+        m = extend(basis, m, lane.n, tol.INVARIANCE * _image(lane, jacobian, basis, done, m))
         done += 1
     return m
 

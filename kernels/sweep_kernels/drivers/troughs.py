@@ -33,6 +33,21 @@ def seeds_itself(lane: Lane, i: int) -> bool:
 
 
 @compiled
+def is_cohort(lane: Lane, i: int) -> bool:
+    """An age class of a map may be empty in turn, but on a cycle it is then exactly so."""
+    return lane.coupled[i] and lane.job.discrete and lane.forcing == 0
+
+
+@compiled
+def owed(lane: Lane) -> bool:
+    """Whether a lifted population may yet come back, so that `y` is not the state."""
+    for i in range(lane.n):
+        if lane.lift > 0 and lane.lifted[i] and not stayed_down(lane, i):
+            return True
+    return False
+
+
+@compiled
 def went_deep(lane: Lane, i: int) -> bool:
     """Whether the state's size was unknown at some time since the anchor was set."""
     return is_plain(lane, i) and is_deep(min(abs(lane.low[i]), abs(lane.high[i])))

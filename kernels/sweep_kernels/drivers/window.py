@@ -7,36 +7,13 @@ in the window before, so no unit is built in.
 import math
 
 from sweep_kernels.abi import tolerances as tol
-from sweep_kernels.abi.fields import Lane, Phase, Presence
+from sweep_kernels.abi.fields import Lane, Presence, Term
 from sweep_kernels.abi.records import Floats
 from sweep_kernels.drivers import coordinates as coordinate
 from sweep_kernels.drivers.coordinates import chord, gap, is_angle, is_plain, level, size, top
 from sweep_kernels.drivers.functions import compiled
+from sweep_kernels.drivers.section import last_step, sectioned
 from sweep_kernels.drivers.troughs import seeds_itself, stayed_down
-
-
-@compiled
-def locate(lane: Lane, s: float, point: Floats, slope: Floats, first: int) -> None:
-    """Write y at the fraction s of the last step to `point`, and its change to `slope`.
-
-    With `first` = n, do so for the tangent vector.
-    """
-    for i in range(lane.n):
-        k = first + i
-        old, c2, c3, c4 = lane.old[k], lane.c2[k], lane.c3[k], lane.c4[k]
-        change = lane.y[k] - old
-        if not lane.job.adaptive:  # the cubic through the last four states
-            near, far = (old - change - c2) / 2, (old - 2 * change - c3) / 6
-            c2, c3, c4 = 2 * near - far, near - far, 0.0
-        bend = c2 + s * (c3 + (1 - s) * c4)
-        point[i] = old + s * (change + (1 - s) * bend) if s < 1 else lane.y[k]
-        slope[i] = change + (1 - 2 * s) * bend + s * (1 - s) * (c3 + (1 - 2 * s) * c4)
-
-
-@compiled
-def sectioned(lane: Lane) -> bool:
-    """Whether returns cross a Poincaré section, so that a tangent vector counts across the flow."""
-    return lane.forcing == 0 and not lane.pointwise
 
 
 @compiled
@@ -67,16 +44,16 @@ def rescale(lane: Lane, along: float, rest: float) -> None:
 
 
 @compiled
-def set_anchor(lane: Lane, phase: Phase) -> None:
+def _set_anchor(lane: Lane) -> None:
     """Start a window `here`, with a Poincaré section across the flow."""
     for i in range(lane.n):
         turns = coordinate.whole_turns(lane, i, lane.y[i])  # a small angle is an exact one
-        for vector in (lane.y, lane.here, lane.old, lane.c2, lane.c3):
+        for vector in (lane.y, lane.here, last_step(lane, Term.OLD), last_step(lane, Term.C2)):
             vector[i] -= turns
         lane.anchor[i], lane.bend[i] = lane.here[i], 0.0
         lane.low[i] = lane.high[i] = lane.y[i]
         lane.normal[i] = lane.flow[i] * lane.weight[i] * lane.weight[i] if sectioned(lane) else 0.0
-    lane.phase, lane.t_anchor, lane.anchor_steps = phase, lane.t_here, lane.steps
+    lane.closeness, lane.t_anchor, lane.anchor_steps = tol.RETURN_RADIUS, lane.t_here, lane.steps
     lane.side = lane.growth = lane.best_growth = lane.laps = lane.returns = lane.farthest = 0.0
     lane.nearest_early = lane.nearest_late = lane.least_growth = math.inf
     lane.most_growth, lane.t_best = -math.inf, lane.t
@@ -105,36 +82,53 @@ def present(lane: Lane, i: int) -> bool:
 
 
 @compiled
-def at_rest(lane: Lane) -> bool:
-    """Whether no state that is left has moved since the anchor was set."""
+def activity(lane: Lane) -> float:
+    """How far the liveliest state that is left has moved since the anchor, relative to its size."""
+    most = 0.0
     for i in range(lane.n):
-        if present(lane, i) and lane.high[i] - lane.low[i] > tol.STILL * size(lane, i):
-            return False
-    return True
+        if present(lane, i):
+            most = max(most, (lane.high[i] - lane.low[i]) / size(lane, i))
+    return most
 
 
 @compiled
-def _weigh(lane: Lane) -> bool:
-    """Set the weights. Returns whether a state that did not count now does."""
-    revived, activity = False, 1.0 if lane.forcing else tol.LEAST_ACTIVITY
-    for i in range(lane.n):
-        lane.presence[i] = presence(lane, i)
-        if present(lane, i):
-            activity = max(activity, (lane.high[i] - lane.low[i]) / size(lane, i))
+def at_rest(lane: Lane) -> bool:
+    return activity(lane) <= tol.STILL
+
+
+@compiled
+def _weight_at_zero(lane: Lane, i: int, jumps: bool) -> float:
+    """An unstable mode must still show in a plain state that has come to rest at zero.
+
+    Across an invariant face that mode's errors must not hide behind its effect on the others.
+    """
+    if not is_plain(lane, i) or not (jumps or lane.peak[i] > 0):
+        return 0.0
+    face = jumps and (lane.proportional[i] or lane.coupled[i])
+    return 1 / (tol.LINE_FLOOR if face else tol.NEARNESS) / (lane.peak[i] if lane.peak[i] else 1.0)
+
+
+@compiled
+def weigh(lane: Lane, steady: float, jumps: bool) -> None:
+    """Set the weights from the ranges. Each state counts as moving at least the share `steady`."""
+    lively = min(max(activity(lane), tol.LEAST_ACTIVITY), 1.0)
+    lively = 1.0 if lane.forcing or (jumps and lane.pointwise) else lively
     for i in range(lane.n):
         extent, own = lane.high[i] - lane.low[i], size(lane, i)
-        scale = max(extent, tol.STEADY_EXTENT * min(activity, 1.0) * own)
+        scale, most = max(extent, steady * lively * own), coordinate.reach(lane, i, extent)
+        if jumps:
+            if is_plain(lane, i) and not (lane.proportional[i] or lane.population[i]):
+                scale = max(scale, tol.LEAST_SIZE * lane.peak[i])  # at zero it may hold only error
+            most *= tol.JUMP_SIZE / tol.POPULATION_REACH
+            most = most if is_plain(lane, i) else min(most, tol.JUMP_SIZE)
         least = tol.LEAST_SIZE * scale if is_plain(lane, i) and not seeds_itself(lane, i) else 0.0
-        scale = min(scale, max(coordinate.reach(lane, i, extent), least))
-        revived |= lane.weight[i] == 0 and present(lane, i)
-        lane.weight[i] = 1 / max(scale, tol.TINY)
-        if not present(lane, i):
-            # An unstable mode must still show in a plain state that has come to rest at zero.
-            resting = lane.presence[i] == Presence.GONE and is_plain(lane, i) and lane.peak[i] > 0
-            lane.weight[i] = 1 / tol.NEARNESS / lane.peak[i] if resting else 0.0
+        lane.weight[i] = 1 / max(min(scale, max(most, least)), tol.DEEP)
+        if lane.presence[i] == Presence.GONE:
+            lane.weight[i] = _weight_at_zero(lane, i, jumps)
+        elif lane.presence[i] == Presence.DYING and not jumps:
+            lane.weight[i] = 0.0
         lane.error_size[i] = 0.0 if lane.population[i] else tol.CROSSING_SIZE * own
         lane.past_low[i], lane.past_high[i] = lane.low[i], lane.high[i]
-    return revived
 
 
 @compiled
@@ -148,10 +142,12 @@ def rough(lane: Lane) -> bool:
         bend, weight, extent = lane.bend[i], lane.weight[i], lane.high[i] - lane.low[i]
         if bend * weight > tol.ROUGH_BEND and bend > tol.ROUGH_BEND * extent:
             return True
-        change = lane.y[i] - lane.old[i]
+        change = lane.y[i] - last_step(lane, Term.OLD)[i]
         stride = max(stride, abs(change) * weight)
-        turn = max(turn, abs(change - lane.old[i] + lane.c2[i]) * weight)
-    return turn >= tol.ROUGH_TURN * stride or lane.failures > 7
+        turn = max(
+            turn, abs(change - last_step(lane, Term.OLD)[i] + last_step(lane, Term.C2)[i]) * weight
+        )
+    return turn >= tol.ROUGH_TURN * stride or lane.unsolved > 1
 
 
 @compiled
@@ -166,7 +162,7 @@ def _seed(lane: Lane) -> None:
         tangent[i] = chord(lane, i, gap(lane, i, lane.here[i], origin[i]))
     if lane.job.laws and lane.forcing and across(lane, tangent)[1] < tol.NEARNESS:
         for i in range(lane.n):  # the start lies on the cycle, so take the last step instead
-            tangent[i] = chord(lane, i, lane.y[i] - lane.old[i])
+            tangent[i] = chord(lane, i, lane.y[i] - last_step(lane, Term.OLD)[i])
     if not across(lane, tangent)[1] > tol.CONSTANT:
         for i in range(lane.n):  # any direction that is not special
             tangent[i] = (1.5 + math.sin(i * i + 1.0)) / lane.weight[i]
@@ -176,25 +172,23 @@ def _seed(lane: Lane) -> None:
 
 
 @compiled
-def renew(lane: Lane, afresh: bool) -> None:
-    """Make the tangent vector a unit across the flow."""
-    if afresh:
-        _seed(lane)
-    along, rest = across(lane, lane.tangent)
-    rescale(lane, along, rest)
-
-
-@compiled
 def open_window(lane: Lane, length: float) -> None:
     for i in range(lane.n):
-        change = lane.y[i] - lane.old[i]
+        change = lane.y[i] - last_step(lane, Term.OLD)[i]
         lane.flow[i] = chord(lane, i, change) if lane.job.laws else change
-    revived = _weigh(lane)
+    revived = False  # whether a state that did not count now does
+    for i in range(lane.n):
+        lane.presence[i] = presence(lane, i)
+        revived |= lane.weight[i] == 0 and present(lane, i)
+    weigh(lane, tol.STEADY_EXTENT, False)
     if lane.job.degree:
         lane.pointwise = lane.forcing == 0 and rough(lane)
     radius = tol.ITERATE_RADIUS if lane.pointwise else tol.RETURN_RADIUS
     lane.radius = 0.0 if lane.forcing else radius
     kept = lane.growth > tol.LOST_GROWTH and across(lane, lane.tangent)[1] > tol.TINY
-    renew(lane, revived or not kept)
-    lane.window, lane.tight = length, False
-    set_anchor(lane, Phase.SEEKING)
+    if revived or not kept:
+        _seed(lane)
+    along, rest = across(lane, lane.tangent)
+    rescale(lane, along, rest)
+    lane.window = length
+    _set_anchor(lane)

@@ -4,7 +4,7 @@ import math
 import struct
 
 from sweep_kernels.abi import tolerances as tol
-from sweep_kernels.abi.fields import Halt, Lane
+from sweep_kernels.abi.fields import Halt, Lane, Term
 from sweep_kernels.abi.variant import Task
 from sweep_kernels.lanes.barriers import Barriers
 from sweep_kernels.lanes.builder import Index, Lanes, larger, smaller, where
@@ -90,26 +90,27 @@ class Burst:
         self._adapt(h, error, live, accepted & clipped)
         block.count(Lane.steps, live)
         block.put(Lane.t, later, accepted)
-        if self.task == Task.EXPLORE:
+        if self.task.returns:
             block.put(Lane.halt, Halt.RETURNED, self.watch.returned(self.new, accepted))
         block.put(Lane.halt, Halt.STOPPED, accepted & (later >= block[Lane.stop]))
-        if self.task in (Task.EXPLORE, Task.MEASURE):
+        if self.task.returns or self.task == Task.MEASURE:
             self._keep_step(h, accepted)
         for j in code.each(equations.size):
             self.z.put(j, self.new[j], accepted)
         scheme.accept(accepted)
-        self.watch.stepped()
+        self.watch.stepped(accepted)
 
     def _keep_step(self, h: Lanes, accepted: Lanes) -> None:
         block, size = self.block, self.equations.size
         block.put(Lane.last_h, h, accepted)
-        for i in self.code.each(size):
-            block[Lane.old].put(i, self.z[i], accepted)
-        needed = accepted & ~block.live() if self.task == Task.EXPLORE else accepted
+        for i in self.code.each(self.n):
+            block[Term.OLD].put(i, self.z[i], accepted)
+        needed = accepted & ~block.live() if self.task.returns else accepted
         with self.code.if_any(needed):
             for i in self.code.each(size):
+                block[Term.OLD].put(i, self.z[i], needed)
                 for vector, c in zip(
-                    (Lane.c2, Lane.c3, Lane.c4), self.scheme.dense(h, i), strict=True
+                    (Term.C2, Term.C3, Term.C4), self.scheme.dense(h, i), strict=True
                 ):
                     block[vector].put(i, c, needed)
 
@@ -134,20 +135,22 @@ class Burst:
         """The largest error as a multiple of its tolerance; infinite if the step met NaN."""
         code, block, scheme, n = self.code, self.block, self.scheme, self.n
         sizes, rtol = self._sizes(), block[Lane.rtol]
-        if self.task == Task.EXPLORE:
+        if self.task.returns:
             # A small oscillation needs an error that is small beside its own motion, or the
             # scheme's damping would decide whether it lasts.
-            motion = code.lift(1e-6)
+            motion = block[Lane.least_motion]
             for i, size in enumerate(sizes):
                 moved = abs(self.new[i] - self.z[i]) / size
                 motion = larger(motion, where(block[Lane.weight][i] > 0.0, moved, 0.0))
-            rtol = where(block[Lane.tight], tol.TIGHTEST_RTOL, rtol) * smaller(
-                (1 / tol.MOTION_SHARE) * motion, 1.0
-            )
+            rtol = rtol * smaller((1 / tol.MOTION_SHARE) * motion, 1.0)
             rtol = larger(rtol, tol.ROUNDING_RTOL)
+        if self.implicit and self.task != Task.PATHS:
+            rtol = rtol * tol.STIFF_SLACK
         largest, total, change, response = (code.temporary() for _ in range(4))
         largest[0] = total[0] = change[0] = response[0] = 0.0
-        counting = isinstance(scheme, EmbeddedPair) and self.task in (Task.PATHS, Task.EXPLORE)
+        counting = isinstance(scheme, EmbeddedPair) and (
+            self.task == Task.PATHS or self.task.returns
+        )
 
         def note(i: Index | int, inverse: Lanes) -> None:
             error = abs(scheme.error[i]) * inverse
@@ -182,10 +185,10 @@ class Burst:
             note(i, 1.0 / tolerance)
         broken = total[0].differs(total[0])
         # Tangents get a loose tolerance, which keeps steps from damping an instability away.
-        loose = tol.STIFF_TANGENT_RTOL if self.implicit else tol.TANGENT_RTOL
+        loose = block[Lane.tangent_rtol] * (3 * tol.STIFF_SLACK if self.implicit else 1.0)
         for j in code.each(self.equations.variant.tangents + 1, 1, unroll=n <= 4):
             sizes = [self.watch.tangent_size(v.after(j * n)) for v in (self.z, self.new)]
-            inverse = (1 / loose) / larger(*sizes)
+            inverse = 1.0 / (loose * larger(*sizes))
             for k in code.each(n):
                 note(j * n + k, inverse * block[Lane.weight][k])
         block.put(Lane.met_nan, True, live & broken)

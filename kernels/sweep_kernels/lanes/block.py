@@ -2,7 +2,7 @@
 
 from typing import Any, overload
 
-from sweep_kernels.abi.fields import Halt, Lane
+from sweep_kernels.abi.fields import Halt, Lane, Term
 from sweep_kernels.abi.records import Scalar, Vector
 from sweep_kernels.abi.variant import Variant
 from sweep_kernels.lanes.builder import Builder, Lanes, Rows, where
@@ -17,8 +17,10 @@ class Block:
     @overload
     def __getitem__(self, field: Scalar[Any]) -> Lanes: ...
     @overload
-    def __getitem__(self, field: Vector[float]) -> Rows: ...
+    def __getitem__(self, field: Vector[float] | Term) -> Rows: ...
     def __getitem__(self, field: Any) -> Lanes | Rows:
+        if isinstance(field, Term):
+            return self.rows.after(self.variant.term(field))
         if isinstance(field, Vector):
             return self.rows.after(self.variant.row(field))
         return self.rows[field.row] > 0.0 if field.kind is bool else self.rows[field.row]

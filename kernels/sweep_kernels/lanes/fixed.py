@@ -1,7 +1,7 @@
 """A burst of fixed steps, or of a map's iterations."""
 
 from sweep_kernels.abi import tolerances as tol
-from sweep_kernels.abi.fields import Halt, Lane
+from sweep_kernels.abi.fields import Halt, Lane, Term
 from sweep_kernels.abi.variant import Task
 from sweep_kernels.lanes import maths
 from sweep_kernels.lanes.builder import Index, larger, smaller, where
@@ -65,21 +65,21 @@ def burst(equations: Equations, count: Index) -> None:
         tick = block[Lane.tick] + where(accepted, 1.0, 0.0)
         block[Lane.tick], block[Lane.t] = tick, tick * h
         block.count(Lane.steps, accepted)
-        if variant.task == Task.EXPLORE:
+        if variant.task.returns:
             block.put(Lane.halt, Halt.RETURNED, watch.returned(new, accepted))
         block.put(
             Lane.halt, Halt.STOPPED, accepted & ((tick + tol.TICK_SLACK) * h >= block[Lane.stop])
         )
-        if variant.task == Task.EXPLORE and variant.scheme.fixed:
+        if variant.task.returns and variant.scheme.fixed:
             for j in code.each(n):
-                bend = abs(new[j] - 2.0 * z[j] + block[Lane.old][j])
+                bend = abs(new[j] - 2.0 * z[j] + block[Term.OLD][j])
                 block[Lane.bend].put(j, larger(block[Lane.bend][j], bend), accepted)
-        history = {Task.EXPLORE: [Lane.c3, Lane.c2, Lane.old], Task.MEASURE: [Lane.old]}.get(
-            variant.task, []
-        )
+        history = [block[Term.OLD]] if variant.task == Task.MEASURE else []
+        if variant.task.returns:
+            history = [block[Term.C3], block[Term.C2], block[Term.OLD]]
         for j in code.each(equations.size):
-            for older, newer in zip(history, [*history[1:], Lane.y], strict=False):
-                block[older].put(j, block[newer][j], accepted)
+            for older, newer in zip(history, [*history[1:], z], strict=False):
+                older.put(j, newer[j], accepted)
             z.put(j, new[j], accepted)
-        watch.stepped()
+        watch.stepped(accepted)
     watch.end()

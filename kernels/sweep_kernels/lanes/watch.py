@@ -1,12 +1,13 @@
 """What a burst notes on the side of its steps, for the driver of its task."""
 
 from sweep_kernels.abi import tolerances as tol
-from sweep_kernels.abi.fields import SAMPLES, Lane
+from sweep_kernels.abi.fields import Lane, Term
 from sweep_kernels.abi.records import Vector
 from sweep_kernels.abi.variant import Task
 from sweep_kernels.lanes import maths
 from sweep_kernels.lanes.builder import Lanes, Rows, larger, smaller, where
 from sweep_kernels.lanes.equations import Equations
+from sweep_kernels.lanes.sums import Gatherer
 
 
 class Watch:
@@ -15,6 +16,7 @@ class Watch:
         self.block = equations.block
         self.task = equations.variant.task
         self.adaptive = equations.variant.scheme.adaptive
+        self.tracks = self.task.judges or self.task.returns  # the extremes so far
         self.y = self.block[Lane.y]
         #: The states whose errors are relative to their peak, on condition that none rebounds.
         self.lenient = [
@@ -23,17 +25,23 @@ class Watch:
         ]
 
     def begin(self) -> None:
-        """Bring the tangent back to unit size."""
-        if self.task != Task.EXPLORE:
+        """Bring the largest tangent vector back to unit size, and the others in proportion."""
+        if self.task == Task.MEASURE:
+            Gatherer(self.equations).begin()
+        if not self.task.returns:
             return
-        v, weight = self.block[Lane.tangent], self.block[Lane.weight]
-        size = self.tangent_size(v)
-        self.block[Lane.growth] = self.block[Lane.growth] + maths.log(size)
-        shrink, history = 1.0 / size, () if self.adaptive else (Lane.old_tangent, Lane.c2_tangent)
-        for i in self.code.each(self.n):
-            factor = where(weight[i] > 0.0, shrink, 0.0)
-            for field in (Lane.tangent, *history):
-                self.block[field][i] = self.block[field][i] * factor
+        block, code, n, size = self.block, self.code, self.n, self.code.temporary()
+        count, size[0] = self.equations.variant.tangents, 0.0
+        for j in code.each(count, unroll=n <= 4):
+            size[0] = larger(self.tangent_size(block[Lane.tangent].after(j * n)), size[0])
+        block[Lane.growth] = block[Lane.growth] + maths.log(size[0])
+        shrink = 1.0 / size[0]
+        history = [] if self.adaptive else [block[Term.OLD], block[Term.C2]]
+        for j in code.each(count + 1, 1, unroll=n <= 4):
+            for i in code.each(n):
+                factor = where(block[Lane.weight][i] > 0.0, shrink, 0.0)
+                for rows in (self.y, *history):
+                    rows[j * n + i] = rows[j * n + i] * factor
 
     def tangent_size(self, v: Rows) -> Lanes:
         size = self.code.temporary()
@@ -64,8 +72,10 @@ class Watch:
         reach = block[Lane.radius] + where(pointwise, 0.0, 0.25 * stride)  # a step is not straight
         return (crossed | pointwise) & (distance < reach)
 
-    def stepped(self) -> None:
+    def stepped(self, accepted: Lanes) -> None:
         """Track extremes."""
+        if self.task == Task.MEASURE:
+            Gatherer(self.equations).take(accepted)
         for i, coordinate in enumerate(self.equations.coordinates):
             y, logarithmic = self.y[i], coordinate.transformed
             if self.lenient[i]:
@@ -77,11 +87,11 @@ class Watch:
                     self.block.flag(Lane.population, i), 0.0, tol.CROSSING_SIZE * abs(y)
                 )
                 self._track(Lane.error_size, i, remembered)
-            if self.task.judges:
+            if self.tracks:
                 self._track(Lane.peak, i, y if logarithmic else abs(y))
-                if self.task == Task.EXPLORE or not logarithmic:
+                if self.task.returns or not logarithmic:
                     self.block[Lane.trough][i] = smaller(self.block[Lane.trough][i], y)
-            if self.task == Task.EXPLORE:
+            if self.task.returns:
                 self._track(Lane.high, i, y)
                 self.block[Lane.low][i] = smaller(self.block[Lane.low][i], y)
 
@@ -106,35 +116,13 @@ class Watch:
             block[Lane.dip].put(i, size, size >= peak)
         for j in self.code.each(self.n):
             block[Lane.largest] = larger(block[Lane.largest], abs(x[j]))
-        if self.task.judges:
+        if self.tracks:
             scale = block[Lane.scale]
             equations.to_states(block[Lane.t], block[Lane.peak], scale)
             for i in range(self.n):
                 scale[i] = 1.0 if i in equations.angles else abs(scale[i])
-        elif self.task == Task.MEASURE:
-            self._sample()
         elif self.task == Task.SPECTRUM:
             self._orthonormalise()
-
-    def _sample(self) -> None:
-        """The states and observed quantities at even fractions of the last step."""
-        equations, block, variant = self.equations, self.block, self.equations.variant
-        report = equations.routine([equations.states], [*equations.states, *variant.form.observed])
-        y = self.code.temporary(self.n)
-        for k in self.code.loop(SAMPLES + 1 if self.adaptive else 2):
-            s = k.lanes() * (1 / SAMPLES if self.adaptive else 1.0)
-            for i in self.code.each(self.n):
-                old, c2, c3, c4 = (block[v][i] for v in (Lane.old, Lane.c2, Lane.c3, Lane.c4))
-                if self.adaptive:
-                    y[i] = old + s * (self.y[i] - old + (1 - s) * (c2 + s * (c3 + (1 - s) * c4)))
-                else:
-                    y[i] = where(s > 0.0, self.y[i], old)
-            t = block[Lane.t] - (1 - s) * block[Lane.last_h]
-            report(
-                t,
-                equations.states_at(t, y),
-                block.rows.after(k * variant.reported + variant.samples),
-            )
 
     def _orthonormalise(self) -> None:
         """Modified Gram-Schmidt on the tangents, adding up the logarithms of their lengths."""

@@ -3,23 +3,27 @@
 import math
 from collections.abc import Collection
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from sweep_kernels.abi import tolerances as tol
 from sweep_kernels.abi.codes import Outcome, Stability, Warnings
 from sweep_kernels.abi.coordinates import coordinates_of
-from sweep_kernels.abi.fields import Job, Point, Stage
+from sweep_kernels.abi.fields import PARKED_VECTORS, Job, Lane, Point, Stage
 from sweep_kernels.abi.problem import Batch, Settings, Stop
 from sweep_kernels.abi.variant import Task, Variant
 from sweep_kernels.pipeline.launch import Launch, Options
 from sweep_kernels.pipeline.libraries import compile_ahead
-from sweep_kernels.pipeline.measurement import Measurement, Verdicts
+from sweep_kernels.pipeline.measurement import NEED_MULTIPLIERS, Measurement, Verdicts
+from sweep_kernels.symbolic.conservation import law_weights
 from sweep_kernels.symbolic.expr import walk
 from sweep_kernels.symbolic.system import System
 
+_TOGETHER = 2048  # points that are explored at once, each with room to park its lane
 
-def _search(launch: Launch) -> Measurement:
+
+def _search(launch: Launch, record: Collection[str]) -> Measurement:
     """Pass the points from stage to stage, until each has its verdict."""
     settings, scheme, form = launch.settings, launch.scheme, launch.form
     compile_ahead(Variant(form, Task.SETTLE, scheme))
@@ -35,29 +39,43 @@ def _search(launch: Launch) -> Measurement:
         options[Job.landing] = scheme.burst  # an exponential would land on zero by underflow
     launch.run(Task.SETTLE, np.arange(launch.batch.size), options, settings.rtol or tol.SETTLE_RTOL)
     rtol = min(settings.rtol or 1.0, tol.CONSERVING_RTOL if options[Job.laws] else tol.EXPLORE_RTOL)
-    options |= {Job.fine_rtol: rtol, Job.chaos_rtol: min(10 * rtol, settings.rtol or 1.0)}
-    options[Job.burst] = min(scheme.burst, 32)
-    points = np.flatnonzero(launch[Point.stage] >= Stage.UNSETTLED)
-    stiff = _explore(launch, points, options)
+    options |= {
+        Job.burst: min(scheme.burst, 32),
+        Job.multipliers: bool(NEED_MULTIPLIERS.intersection(record)),
+        Job.shooting_rtol: min(settings.rtol or 1.0, tol.EXPLORE_RTOL),
+        Job.reach: tol.REACH,
+    }
+    points = np.flatnonzero(launch[Point.stage] >= Stage.AFRESH)
+    _explore(launch, points, options, rtol)
     # A neutral orbit never forgets an error, so it is found again from its start.
     cycles = points[launch[Point.outcome][points] == Outcome.CYCLE]
     neutral = cycles[launch[Point.stability][cycles] == Stability.NEUTRAL]
-    if scheme.adaptive and rtol > tol.NEUTRAL_RTOL and len(neutral):
-        launch[Point.stage][neutral] = Stage.AFRESH
-        again = _explore(launch, neutral, options | {Job.fine_rtol: tol.NEUTRAL_RTOL})
-        stiff = np.union1d(np.setdiff1d(stiff, neutral), again)
-    return Measurement(launch, stiff, rtol, budget)
+    launch[Point.stage][neutral], exact = Stage.AFRESH, min(rtol, tol.NEUTRAL_RTOL)
+    options |= {Job.shooting_rtol: exact, Job.reach: tol.NEUTRAL_REACH}
+    _explore(launch, neutral, options, exact)
+    return Measurement(launch, rtol, budget)
 
 
-def _explore(launch: Launch, points: np.ndarray, options: Options) -> np.ndarray:
-    """Run the second stage, and return the points that turned out to be stiff."""
-    if not len(points):
-        return points
-    _hand_over(launch, points)
-    launch.run(Task.EXPLORE, points, options, options[Job.fine_rtol])
-    stiff = points[launch[Point.stage][points] == Stage.TOO_STIFF]
-    launch.run(Task.EXPLORE, stiff, options | {Job.implicit: True}, options[Job.fine_rtol])
-    return stiff
+def _explore(launch: Launch, everyone: np.ndarray, options: Options, rtol: float) -> None:
+    """Pass points between `explore` and `shoot`, until each has its verdict."""
+    stage, n = launch[Point.stage], launch.form.n
+    for first in range(0, len(everyone), _TOGETHER):
+        points = everyone[first : first + _TOGETHER]
+        own = {Job.parked: np.empty((len(points), len(Lane.scalars) + PARKED_VECTORS * n))}
+        if laws := options[Job.laws]:
+            values = {k: v[points] if v.ndim else v for k, v in launch.values.items()}
+            sizes = np.abs(launch.starts(points))
+            sizes = np.where(sizes > 0, sizes, sizes.max(axis=1, keepdims=True))
+            own[Job.law_weights] = law_weights(launch.system, values, sizes, laws)
+        _hand_over(launch, points)
+        while len(points):
+            unclosed = points[stage[points] != Stage.NEARLY_CLOSED]
+            launch.run_by_stiffness(Task.EXPLORE, unclosed, options | own, rtol)
+            closed = points[stage[points] == Stage.NEARLY_CLOSED]
+            if not launch[Point.stiff][closed].all():
+                compile_ahead(Variant(launch.form, Task.SHOOT, launch.scheme))
+            launch.run_by_stiffness(Task.SHOOT, closed, options | own, rtol)
+            points = points[stage[points] >= Stage.UNSETTLED]
 
 
 def _hand_over(launch: Launch, points: np.ndarray) -> None:
@@ -68,8 +86,12 @@ def _hand_over(launch: Launch, points: np.ndarray) -> None:
     deep = (np.abs(x) < tol.SHALLOW * peak) & [c.transformed for c in coordinates]
     afresh = (launch[Point.stage][points] == Stage.AFRESH) | deep.any(axis=1)
     x[afresh], peak[afresh] = start[afresh], np.abs(start[afresh])
-    for field in Point.t_end, Point.h, Point.steps, Point.lift:
+    fields: Any = Point.t_end, Point.h, Point.steps, Point.lift
+    for field in fields:
         launch[field][points[afresh]] = 0.0
+    launch[Point.stage][points], launch[Point.slot][points] = Stage.UNSETTLED, range(len(points))
+    for field in Point.stiff, Point.rests, Point.circuits, Point.exact_period:
+        launch[field][points] = 0.0
     for i, coordinate in enumerate(coordinates):
         launch[Point.y][points, i] = coordinate.of(x[:, i], start[:, i])
         launch[Point.peak][points, i] = coordinate.of(peak[:, i], start[:, i])
@@ -90,7 +112,7 @@ def classify(
     """
     launch = Launch(system, batch, settings, stop)
     with np.errstate(all="ignore"):
-        verdicts = _search(launch).verdicts(record)
+        verdicts = _search(launch, record).verdicts(record)
         if launch.scheme.fixed:
             _compare_with_auto(launch, verdicts)
     return verdicts

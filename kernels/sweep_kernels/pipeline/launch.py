@@ -19,7 +19,7 @@ from sweep_kernels.symbolic.timing import timing_of
 
 Options = dict[Any, Any]  # values for fields of `Job`
 _DRIVER = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64)  # such a call releases the GIL
-_SCRATCH = 8  # matrices that a driver may ask of `modes.scratch`
+_SCRATCH = 13  # matrices that a driver may ask of `modes.scratch`
 
 
 def scheme_of(system: System, settings: Settings) -> Scheme:
@@ -44,6 +44,7 @@ class Launch:
         self.forcing = np.broadcast_to(self.schedule.forcing, batch.size)
         self._scalars = np.empty((len(Point.scalars), batch.size))
         self._vectors = np.empty((len(Point.vectors), batch.size, self.form.n))
+        self._prepared: dict[tuple[Variant, float], Options] = {}
 
     def __getitem__(self, field: Field[Any]) -> np.ndarray:
         return (self._vectors if isinstance(field, Vector) else self._scalars)[field.row]
@@ -81,23 +82,16 @@ class Launch:
             given |= {variant.row(field, i): value for field, value in own.items()}
         return given
 
-    def run(self, task: Task, points: np.ndarray, options: Options, rtol: Any) -> None:
-        """Run the driver of `task` on some of the points."""
-        if not len(points):
-            return
-        scheme, n = self.scheme, self.form.n
-        variant = Variant(self.form, task, scheme, options.get(Job.implicit, False))
-        drive = driver("grid_paths" if task == Task.PATHS and not scheme.adaptive else task.value)
-        libraries = kernels(variant)
+    def _prepare(self, variant: Variant, rtol: Any) -> Options:
+        """What all calls of one driver share."""
+        scheme, n, libraries = self.scheme, self.form.n, kernels(variant)
         width = libraries[0].integer("width")
         block = _aligned(max(library.integer("rows") for library in libraries), width)
         block[Lane.halt.row] = Halt.STOPPED
         given = self._given(variant, rtol)
-        varying = [row for row, value in given.items() if np.ndim(value)]
-        for row, value in given.items():
-            if not np.ndim(value):
-                block[row] = value
-        cells = np.zeros(len(Job.scalars))
+        varying = [row for row, value in given.items() if getattr(value, "ndim", 0)]
+        for row in given.keys() - varying:
+            block[row] = given[row]
         polynomial = scheme.stability_polynomial if scheme.fixed else ()
         job: Options = {
             Job.adaptive: scheme.adaptive,
@@ -105,36 +99,61 @@ class Launch:
             Job.stability_polynomial: np.array(polynomial),
             Job.degree: len(polynomial),
             Job.t_max: math.inf,
-            Job.cells: cells,
+            Job.cells: np.zeros(len(Job.scalars)),
             Job.kernel: libraries[0].address("kernel"),
             Job.stop: self.stop.flag,
             Job.block: block,
             Job.width: width,
             Job.n: n,
+            Job.tangents: variant.tangents,
             Job.reported: variant.reported,
             Job.sample_row: variant.samples,
+            Job.sums_row: variant.sums,
             Job.jacobian_row: variant.jacobians,
             Job.size: self.batch.size,
-            Job.queue: points.astype(float),
-            Job.queued: len(points),
             Job.inputs: np.array([given[row] for row in varying], dtype=float),
             Job.input_rows: np.array(varying, dtype=float),
             Job.input_count: len(varying),
             Job.point_scalars: self._scalars,
             Job.point_vectors: self._vectors,
-            Job.work: np.empty((_SCRATCH, n + 3, n)),
-            **options,
+            Job.work: np.empty((_SCRATCH, n + 8, n)),
         }
-        if task.judges:
+        if variant.task.judges:
             job |= {Job.probe: libraries[1].address("kernel"), Job.judge: driver("equilibrium")}
+        return job
+
+    def run(self, task: Task, points: np.ndarray, options: Options, rtol: Any) -> None:
+        """Run the driver of `task` on some of the points."""
+        if not len(points):
+            return
+        variant = Variant(self.form, task, self.scheme, options.get(Job.implicit, False))
+        if np.ndim(rtol) or (variant, rtol) not in self._prepared:
+            shared = self._prepare(variant, rtol)
+        else:
+            shared = self._prepared[variant, rtol]
+        if task.returns:  # these take turns, many times over
+            self._prepared[variant, rtol] = shared
+        job: Options = {
+            **shared,
+            **options,
+            Job.queue: points.astype(float),
+            Job.queued: len(points),
+        }
+        cells, on_grid = job[Job.cells], task == Task.PATHS and not self.scheme.adaptive
+        words = cells.view(np.int64)
         for field, value in job.items():
             if isinstance(value, np.ndarray):
-                cells.view(np.int64)[field.row] = value.ctypes.data
+                words[field.row] = value.ctypes.data
             else:
-                cells.view(np.int64 if field.kind is int else float)[field.row] = value
-        _DRIVER(drive)(cells.ctypes.data, 0)
+                (words if field.kind is int else cells)[field.row] = value
+        _DRIVER(driver("grid_paths" if on_grid else task.value))(cells.ctypes.data, 0)
         if self.stop.flag[0]:
             raise Stopped
+
+    def run_by_stiffness(self, task: Task, points: np.ndarray, options: Options, rtol: Any) -> None:
+        stiff = self[Point.stiff][points] != 0
+        self.run(task, points[~stiff], options, rtol)
+        self.run(task, points[stiff], options | {Job.implicit: True}, rtol)
 
     def starts(self, points: np.ndarray) -> np.ndarray:
         columns = [np.broadcast_to(x, self.batch.size)[points] for x in self.batch.initial]

@@ -16,6 +16,7 @@ _BRIEF = ". That happens once on each machine, and takes a few seconds"
 _UNITS = {
     ("settle", "equilibrium"): _VERDICTS,
     ("explore",): _VERDICTS,
+    ("shoot",): "the kernels that solve for cycles" + _BRIEF,
     ("measure", "spectrum"): "the kernels that measure cycles and chaos" + _BRIEF,
     ("paths", "grid_paths"): "the kernels for trajectories" + _BRIEF,
 }
@@ -60,7 +61,8 @@ def instructions(variant: Variant, width: int = 0) -> str:
 def _kernel(variant: Variant, width: int) -> llvm.Library:
     form = variant.form
     shape = table([*form.rates, *form.observed]), form.n, form.angles, len(form.constants)
-    key = repr((shape, variant.task, variant.scheme, variant.implicit, width))
+    task = Task.EXPLORE if variant.task.returns else variant.task  # they differ only in tangents
+    key = repr((shape, task, variant.tangents, variant.scheme, variant.implicit, width))
     return cache.library(
         ("lanes.kernel", "native.llvm"),
         key,
@@ -83,8 +85,8 @@ def kernels(variant: Variant) -> list[llvm.Library]:
 
 @lru_cache(maxsize=256)
 def compile_ahead(variant: Variant) -> None:
-    """Compile the model while other processes compile the drivers that most runs need."""
-    names = ["settle", "explore"]
+    """Compile the model while other processes compile its driver, and the likely next one."""
+    names = ["shoot", "measure"] if variant.task == Task.SHOOT else ["settle", "explore"]
     with ThreadPoolExecutor(len(names)) as pool:
         drivers = [pool.submit(driver, name) for name in names]
         kernels(variant)

@@ -17,12 +17,16 @@ from sweep_kernels.symbolic.calculus import jacobian
 from sweep_kernels.symbolic.expr import Expr, evaluate, symbol
 
 Verdicts = dict[str, np.ndarray]
+_TRANSIENT_RTOL = 1e-7
+_CHAOS_RTOL = 1e-5  # the error of a finite sample is far above that of a step
+_RESOLVED = 1e-4  # a smaller multiplier has too few digits for its exponent
+NEED_MULTIPLIERS = {"multiplier_real", "multiplier_imag", "spectrum"}
 _TRANSIENT = {"highest", "lowest", "t_highest", "settling_time"}
 
 
 class Measurement:
-    def __init__(self, launch: Launch, stiff: np.ndarray, rtol: float, budget: int) -> None:
-        self.launch, self.stiff, self.rtol, self.budget = launch, stiff, rtol, budget
+    def __init__(self, launch: Launch, rtol: float, budget: int) -> None:
+        self.launch, self.rtol, self.budget = launch, rtol, budget
         self.size, self.n = launch.batch.size, launch.form.n
         self.columns = self.n + len(launch.form.observed)
         self.angles = np.flatnonzero(launch.form.angles)
@@ -58,11 +62,39 @@ class Measurement:
         if launch.scheme.fixed:  # the judge lists modes by the scheme's growth
             self._sort_modes(found, slice(None))
         self._measure(found, "peaks" in record)
+        self._add_exponents(found)
+        if NEED_MULTIPLIERS.intersection(record):
+            self._add_multipliers(found)
         if "spectrum" in record:
             found["spectrum"] = self._spectrum(found)
         if _TRANSIENT.intersection(record):
             self._transient(found)
         return found
+
+    def _growth_rates(self, found: Verdicts, points: Any) -> np.ndarray:
+        """Of the modes at an equilibrium, under the equations or under their scheme."""
+        launch, real = self.launch, found["eigenvalue_real"][points]
+        if launch.scheme.adaptive:
+            return real
+        modes, dt = real + 1j * found["eigenvalue_imag"][points], launch.dt[points, None]
+        factors = modes if launch.system.discrete else launch.scheme.amplification(dt * modes)
+        return -np.sort(-np.log(np.abs(factors)) / dt, axis=1)
+
+    def _add_exponents(self, found: Verdicts) -> None:
+        """At the equilibria that have none yet, leaving out the modes of conserved totals."""
+        rates, laws = self._growth_rates(found, slice(None)), self.launch.form.conservation_laws
+        if 0 < laws < self.n:
+            rates = np.take_along_axis(rates, np.argsort(np.abs(rates), axis=1)[:, laws:], axis=1)
+        leading = rates.max(axis=1) if laws else rates[:, 0]
+        np.copyto(found["lyapunov"], leading, where=np.isnan(found["lyapunov"]))
+
+    def _add_multipliers(self, found: Verdicts) -> None:
+        launch, cycles = self.launch, self.outcome == Outcome.CYCLE
+        cycles &= not launch.form.switches  # tangent vectors miss what a jump of the rates does
+        real, imaginary = launch[Point.multiplier_real], launch[Point.multiplier_imaginary]
+        order = np.lexsort((-imaginary, -np.hypot(real, imaginary)), axis=1)
+        for name, values in ("multiplier_real", real), ("multiplier_imag", imaginary):
+            found[name] = np.where(cycles[:, None], np.take_along_axis(values, order, 1), np.nan)
 
     def _of_others(self, field: Field[Any], default: Any) -> np.ndarray:
         values = np.full(self.size, default)
@@ -153,18 +185,19 @@ class Measurement:
         self.launch[Point.final][points] = np.where(small, final - step, final)
 
     def _pass(self, task: Task, points: np.ndarray, options: Options) -> None:
-        """Run a driver with the stepper that each point ended on.
-
-        On a chaotic attractor the error of a finite sample is far above that of a step.
-        """
+        """Run a driver with the stepper that each point ended on."""
         options = {Job.max_steps: 4 * self.budget, Job.burst: 1} | options
-        stiff = np.isin(points, self.stiff)
-        chaotic = (self.outcome[points] == Outcome.CHAOS) & (Job.transient not in options)
-        loose = min(100 * self.rtol, self.launch.settings.rtol or 1.0)
-        for chosen, rtol in (~chaotic, self.rtol), (chaotic, loose):
-            self.launch.run(task, points[chosen & ~stiff], options, rtol)
-            implicit = options | {Job.implicit: True, Job.burst: 1}
-            self.launch.run(task, points[chosen & stiff], implicit, rtol)
+        launch, rtol = self.launch, np.full(self.size, self.rtol)
+        if Job.transient in options:
+            rtol[:] = min(self.rtol, _TRANSIENT_RTOL)
+        else:
+            rtol[self.outcome == Outcome.CHAOS] = min(_CHAOS_RTOL, launch.settings.rtol or 1.0)
+            np.copyto(rtol, launch[Point.rtol], where=self.outcome == Outcome.CYCLE)
+        stiff = launch[Point.stiff][points] != 0
+        launch.run(task, points[~stiff], options, rtol)
+        if task == Task.SPECTRUM:  # one long step can flatten the tangent vectors
+            options[Job.burst] = 1
+        launch.run(task, points[stiff], options | {Job.implicit: True}, rtol)
 
     def _measure(self, found: Verdicts, with_peaks: bool) -> None:
         launch, points = self.launch, self.moving
@@ -178,7 +211,7 @@ class Measurement:
         loops = np.maximum(span / 8, np.minimum(span, 128 * lap))
         launch[Point.duration][points] = np.where(period > 0, period, self._whole(loops, points))
         out = np.zeros((self.size, len(Sums.vectors), self.columns))
-        self._pass(Task.MEASURE, points, {Job.output: out})
+        self._pass(Task.MEASURE, points, {Job.output: out, Job.burst: 16})
         sums, duration = out[points].transpose(1, 0, 2), launch[Point.duration][points, None]
         low, high, mean = (
             sums[Sums.minimum.row],
@@ -233,7 +266,9 @@ class Measurement:
         launch = self.launch
         lap, span = launch[Point.lap_time][points], launch[Point.span][points]
         periodic = self.outcome[points] <= Outcome.CYCLE
-        periods = np.ceil(np.maximum(32 * lap, launch[Point.t_end][points] / 2) / span) * span
+        periods = (
+            np.ceil(np.clip(launch[Point.t_end][points] / 2, 32 * lap, 512 * lap) / span) * span
+        )
         launch[Point.warm_up][points] = np.where(periodic, periods, self._whole(span / 32, points))
         launch[Point.duration][points] = np.where(periodic, 4 * periods, self._whole(span, points))
         self._pass(Task.SPECTRUM, points, {Job.burst: 1 if launch.system.discrete else 8})
@@ -241,15 +276,12 @@ class Measurement:
 
     def _spectrum(self, found: Verdicts) -> np.ndarray:
         launch = self.launch
-        modes, dt = found["eigenvalue_real"] + 1j * found["eigenvalue_imag"], launch.dt[:, None]
-        if launch.scheme.adaptive:
-            exponents = modes.real.copy()
-        else:
-            factors = modes if launch.system.discrete else launch.scheme.amplification(dt * modes)
-            exponents = -np.sort(-np.log(np.abs(factors)) / dt, axis=1)
+        exponents = self._growth_rates(found, slice(None)).copy()
         points = np.union1d(self.moving, self.resting[launch.forcing[self.resting] != 0])
         exponents[points] = self._exponents(points)
-        return exponents
+        # Tangent vectors line up slowly where multipliers are close, but those are known.
+        moduli = np.hypot(found["multiplier_real"], found["multiplier_imag"])
+        return np.where(moduli > _RESOLVED, np.log(moduli) / found["period"][:, None], exponents)
 
     def _transient(self, found: Verdicts) -> None:
         """Run each point again from its start, a good way past its verdict."""

@@ -136,6 +136,21 @@ def count_laws(system: System) -> int:
     return n - int(np.linalg.matrix_rank(_level(_level(rates.T).T), tol=ROUNDING))
 
 
+def law_weights(system: System, values: Mapping[str, Any], sizes: np.ndarray, count: int) -> Any:
+    """The weights [point, law, state] of `count` laws, from rates at states of about `sizes`."""
+    random, (points, n) = np.random.default_rng(0), sizes.shape
+    shares = random.uniform(0.05, 1, (n, 2 * n + 4, 1))
+    states = dict(zip(system.states, shares * sizes.T[:, None], strict=True))
+    times = np.broadcast_to(np.exp(random.normal(0, 5, shares.shape[1:])), (2 * n + 4, points))
+    found = evaluate(changes(system), {**values, **states}, times)
+    rates = np.array(np.broadcast_arrays(times, *found)[1:]).T  # [point, draw, state]
+    rates = np.where(np.isfinite(rates).all(axis=2, keepdims=True), rates, 0.0)
+    units = np.abs(rates).max(axis=1, keepdims=True)
+    units = np.where(units > 0, units, 1.0)
+    weights = np.linalg.svd(rates / units, full_matrices=False)[2][:, n - count :]
+    return np.ascontiguousarray(np.where(np.abs(weights) > ROUNDING, weights, 0.0) / units)
+
+
 def _level(rates: np.ndarray) -> np.ndarray:
     largest = np.abs(rates).max(axis=1, keepdims=True)
     return rates / np.where(largest > 0, largest, 1.0)

@@ -9,6 +9,7 @@ from sweep_kernels.symbolic.cancellation import without_cancellation
 from sweep_kernels.symbolic.conservation import count_laws
 from sweep_kernels.symbolic.expr import (
     ONE,
+    STEPS,
     TIME,
     ZERO,
     Expr,
@@ -119,6 +120,12 @@ class Form:
                     apply("if", x, entry, g if j == i else 0) for j, entry in enumerate(rows[i])
                 ]
         return rows
+
+    @cached_property
+    def switches(self) -> bool:
+        """Whether the rates of a flow may jump at some states."""
+        rates, states = self.system.rates, [symbol(name) for name in self.system.states]
+        return not self.system.discrete and any(x.op in STEPS for x in depending_on(rates, states))
 
     @cached_property
     def coupled(self) -> list[bool]:

@@ -55,7 +55,7 @@ def simulate(claim: Claim, points: Points, **options: Any) -> Evidence:
         return f"has the outcome {outcome}"
 
     undecided = facts["outcome"] == "undecided"
-    if "lyapunov" in keys:  # a sweep promises the exponent only for chaos
+    if "lyapunov" in keys:  # a rest point of singular equations has none
         bounded = np.isin(facts["outcome"], ["equilibrium", "cycle", "quasiperiodic"])
         undecided |= np.isnan(facts["lyapunov"]) & bounded & (keys == {"lyapunov"})
     return Evidence(

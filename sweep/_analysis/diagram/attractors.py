@@ -31,7 +31,7 @@ class _Collection:
         self.grid, self.workers = grid, workers
         self.found: list[list[Verdicts]] = [[] for _ in range(grid.size)]
 
-    def classify(self, columns: Sequence[int], starts: Any, record: str) -> list[Verdicts]:
+    def classify(self, columns: Sequence[int], starts: Any) -> list[Verdicts]:
         """One verdict for each column, from the starts in rows, or else from the model's own."""
         grid, batch = self.grid, self.grid.batch_at(np.array(columns))
         if starts is not None:
@@ -40,14 +40,14 @@ class _Collection:
         tasks = max(min(self.workers, batch.size), -(-batch.size // _CHUNK))
         parts = [batch.take(np.arange(first, batch.size, tasks)) for first in range(tasks)]
         with pool(self.workers) as (submit, stop):
-            rest = grid.settings, (record,), stop
+            rest = grid.settings, ("peaks",), stop
             futures = [submit(engine.classify, grid.system, part, *rest) for part in parts]
             results = [future.result() for future in futures]
         places = (divmod(index, tasks) for index in range(batch.size))
         return [{name: v[row] for name, v in results[task].items()} for row, task in places]
 
     def add(self, columns: Sequence[int], starts: Any = None) -> None:
-        for column, verdict in zip(columns, self.classify(columns, starts, "peaks"), strict=True):
+        for column, verdict in zip(columns, self.classify(columns, starts), strict=True):
             attracts = verdict["outcome"] in ATTRACTING
             is_new = attracts and not any(_same(verdict, other) for other in self.found[column])
             if starts is None or is_new:
@@ -95,8 +95,6 @@ def simulate(grid: Grid, survey: Survey | None, workers: int, refine: bool) -> V
         collection.add_pairs(_carried(collection, order, max(gap, 4), carried))
     collection.add_pairs(_detail(collection, ranked, stride))
     rows = [verdict for column in ranked for verdict in collection.found[column]]
-    if any(row["outcome"] == Outcome.CHAOS for row in rows):
-        _add_exponents(collection, rows)
     table = {name: np.array([row[name] for row in rows]) for name in (*_KEPT, "own_start")}
     return table | {"value": values[[row["column"] for row in rows]]}
 
@@ -115,17 +113,6 @@ def _detail(
     between = min(stride - 1, _MOST_DETAIL // max(len(sources), 1))
     offsets = [stride * (k + 1) // (between + 1) for k in range(between)]
     return ((ranked[k + offset], v["final"]) for k, v in sources for offset in offsets)
-
-
-def _add_exponents(collection: _Collection, rows: list[Verdicts]) -> None:
-    """Equilibria and cycles need no exponent for their verdict, but the panel shows theirs too."""
-    regular = [row for row in rows if row["outcome"] in (Outcome.EQUILIBRIUM, Outcome.CYCLE)]
-    if regular:
-        columns, starts = zip(*((row["column"], row["final"]) for row in regular), strict=True)
-        verdicts = collection.classify(columns, starts, "spectrum")
-        for row, again in zip(regular, verdicts, strict=True):
-            if again["outcome"] == row["outcome"]:
-                row["lyapunov"] = np.fmax.reduce(again["spectrum"])
 
 
 def _further_starts(

@@ -7,6 +7,7 @@ import pytest
 
 from kernels.made_up import lane
 from sweep_kernels.abi.fields import Kind, Presence
+from sweep_kernels.abi.records import View
 from sweep_kernels.drivers import aperiodic, ranges, troughs, window
 
 STEADY = {"low": 1, "high": 2, "past_low": 1, "past_high": 2, "peak": 2, "past_span": 1, "t": 1}
@@ -86,7 +87,9 @@ def test_vanishing_needs_the_others_constant(other, vanished):
 
 @pytest.mark.parametrize(("change", "rough"), [(0.011, False), (-0.01, True)])
 def test_a_fixed_step_that_zigzags_traces_no_curve(change, rough):
-    assert window.rough(lane(method="euler", c2=0, old=0.01, y=0.01 + change)) == rough
+    stepped = lane(method="euler")
+    stepped.y = View([0.01 + change, 0.01, 0.0])  # followed by the two states before it
+    assert window.rough(stepped) == rough
 
 
 @pytest.mark.parametrize(
