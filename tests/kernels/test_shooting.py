@@ -92,3 +92,8 @@ def test_a_lap_of_several_loops_is_cut_to_the_least_period():
         model({"x": 2, "y": 0}, discrete=True, **rates), {"x": np.linspace(2.5, 3, 20)}
     )
     assert set(found["outcome"]) == {"equilibrium"}
+
+
+def test_a_slow_state_drifts_all_the_way_beside_a_fast_cycle():
+    slow = model({"x": 0.5, "y": 0, "z": 0.01}, {"mu": 1, "p": 1}, **RING, z="p*(z - z^3)")
+    np.testing.assert_allclose(classify(slow, {"p": [1e-7, 1e-5]})["average"][:, 2], 1, rtol=1e-5)

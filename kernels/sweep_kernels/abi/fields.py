@@ -271,7 +271,6 @@ class Lane(Record):
     shots = Scalar(float)  # laps so far
     elapsed = Scalar(float)  # their time
     skipped = Scalar(float)  # the time that jumps along a drift stand for
-    path = Scalar(float)  # their length
     reach = Scalar(float)  # of the next jump
     on_trial = Scalar(bool)  # this lap checks a jump
     by_newton = Scalar(bool)  # which went to the end of its forecast

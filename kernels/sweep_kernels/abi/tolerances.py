@@ -104,6 +104,7 @@ SMALL_CYCLE = 1e-2  # of its size: a smaller cycle is accurate relative to its o
 NO_DRIFT = 1e-9  # in a lap of a flow: less cannot be told from error
 SAME_POINT = 4  # a return within this many uncertainties of the anchor is the anchor
 FLIPPING = -0.5  # from this multiplier down, two laps are nearer a drift than one
+MOST_DOUBLINGS = 4  # in one attempt; further on, `explore` finds the longer return itself
 OVERDUE = 0.5  # of the period: a lap that takes this much longer has left the cycle
 GRAZING = 0.1  # the least sine of the angle between the flow and a Poincaré section
 REACH = 0.3  # of each state's range: the longest jump, too short to pass over a spiral's centre
@@ -116,8 +117,7 @@ STRAY = 1e-4  # the error of a jump where two modes are slow, and it could chang
 DRIFT_RTOL = 1e-3  # of the drift in a lap
 MOST_TURN = 2  # radians or e-foldings of the leading mode, in one jump along a drift
 FEWEST_SKIPPED = 4  # laps: a shorter jump costs more than it saves
-LONGEST_PATH = 8  # in ranges: a drift that goes further is going round a torus
-MOST_SHOTS = 2000  # laps in one attempt; enough to cross many sizes at that resolution
+MOST_SHOTS = 2000  # loops in one attempt: a drift over so many sizes is going round a torus
 MOST_RESTS = 3  # times that `judge` may refuse a rest point to which the return map leads
 UNSOLVED_GROWTH = -30  # a fixed step that contracts this much without closing traces no curve
 

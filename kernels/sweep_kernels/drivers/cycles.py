@@ -28,6 +28,8 @@ def no_miss(lane: Lane, linear: ReturnMap) -> float:
     """A miss near its error is no drift, unless attraction keeps that error from adding up."""
     if not attracts(linear):
         return max(tol.AGREEMENT * linear.error, tol.NO_DRIFT * lane.job.adaptive)
+    if finest(lane) and length(linear.miss, linear.m) <= linear.error:
+        return linear.error  # as on a fold of cycles, where error alone would carry it across
     added_up = linear.error * memory(linear, math.inf)
     small = added_up * (min(activity(lane), 1.0) if sectioned(lane) else 1.0)
     if small <= tol.AGREEMENT * tol.CYCLE_ACCURACY or added_up <= tol.AGREEMENT * linear.error:

@@ -114,25 +114,21 @@ def vanishes(lane: Lane, i: int, change: float) -> bool:
 
 
 @compiled
-def reach(lane: Lane, miss: float) -> float:
-    """The longest jump: too short to hide a pair of cycles, or else no longer than a few laps."""
-    resolved = math.inf
-    for i in range(lane.n):
-        if present(lane, i):
-            resolved = min(resolved, tol.RESOLUTION * coordinate.size(lane, i) * lane.weight[i])
-    return min(lane.reach, max(resolved, tol.FEWEST_SKIPPED * miss))
+def within_reach(lane: Lane, change: Floats, laps: float) -> bool:
+    """Whether a jump is too short to hide a pair of cycles, or else as short as a few `laps`.
 
-
-@compiled
-def within_reach(lane: Lane, change: Floats, miss: float) -> bool:
-    """A state that is small already may go all the way to zero, unless a jump has just failed."""
+    A state that is small already may go all the way to zero, unless a jump has just failed.
+    """
     square = 0.0
     for i in range(lane.n):
         depth = level(lane, i, lane.peak[i]) - level(lane, i, coordinate.top(lane, i))
-        small = depth > -math.log(tol.RESOLUTION) and lane.reach == lane.job.reach
-        if not (small and vanishes(lane, i, change[i])):
+        small = depth > -math.log(tol.RESOLUTION)
+        if not (small and lane.reach == lane.job.reach and vanishes(lane, i, change[i])):
             square += (change[i] * lane.weight[i]) ** 2
-    return square <= reach(lane, miss) ** 2
+            coarse = abs(change[i]) > tol.RESOLUTION * coordinate.size(lane, i)
+            if coarse and present(lane, i) and laps > tol.FEWEST_SKIPPED:
+                return False
+    return square <= lane.reach**2
 
 
 @compiled

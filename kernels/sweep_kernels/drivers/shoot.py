@@ -69,13 +69,18 @@ def _explore_from_here(lane: Lane) -> None:
 
 
 @compiled
+def _circling(lane: Lane) -> bool:
+    return lane.shots * lane.period_laps > tol.MOST_SHOTS
+
+
+@compiled
 def _give_back(lane: Lane) -> bool:
     """Keep the drift only if it has gained time. Otherwise `explore` keeps its evidence."""
     if lane.reported:
         return True
     lane.point.exact_period |= lane.shortened
-    lane.point.circuits += lane.path > tol.LONGEST_PATH or lane.shots > tol.MOST_SHOTS
-    if lane.skipped > lane.t_anchor:
+    lane.point.circuits += _circling(lane)
+    if lane.skipped > lane.t_anchor and not lane.shortened:
         laps.go_back(lane)
         _explore_from_here(lane)
     else:
@@ -155,7 +160,13 @@ def _drift(lane: Lane, linear: ReturnMap) -> Forecast:
     square = linear.leading**2 - 2 * linear.leading_real + 1  # of its distance from 1
     left = (lane.job.t_max - lane.t_anchor - lane.elapsed - lane.skipped) / lane.period - 1
     most = min(tol.MOST_TURN / math.sqrt(max(square, tol.RESIDUAL**2)), left)
-    return forecast(lane, linear, linear.miss, most, laps.reach(lane, 0.0), -1.0, _AHEAD)
+    change = scratch(lane, laps.CHANGE, 1)
+    while True:
+        ahead = forecast(lane, linear, linear.miss, most, lane.reach, -1.0, _AHEAD)
+        to_states(lane, linear, ahead.change, change)
+        if ahead.laps < tol.FEWEST_SKIPPED or laps.within_reach(lane, change, math.inf):
+            return ahead
+        most = ahead.laps / 2
 
 
 @compiled
@@ -180,24 +191,26 @@ def _go_on(lane: Lane, linear: ReturnMap) -> bool:
         return _rest(lane, linear)
 
     repels = linear.leading > 1 + linear.blur
-    near_enough = laps.within_reach(lane, change, length(linear.miss, linear.m))
-    if newton.ends and near_enough and not (repels and cycles.finest(lane)):
-        needed, near = cycles.needed_rtol(lane, linear), length(newton.change, linear.m)
+    near = length(newton.change, linear.m)
+    near_enough = laps.within_reach(lane, change, near / length(linear.miss, linear.m))
+    may_close = not repels or (linear.leading < 1 + tol.LINEARITY and not cycles.finest(lane))
+    if newton.ends and near_enough and may_close:
+        needed = cycles.needed_rtol(lane, linear)
         rtol = needed * tol.REFINEMENT
         if near < tol.NEARNESS * tol.AGREEMENT:
             rtol = min(max(needed, lane.rtol / tol.REFINEMENT**2), lane.rtol / tol.AGREEMENT)
-        if not repels or linear.leading < 1 + tol.LINEARITY:
-            laps.jump(lane, linear, newton)
-            laps.begin(lane, min(rtol, lane.rtol))
-            return False
-    if cycles.flips(linear) and lane.doubled < 4:
+        laps.jump(lane, linear, newton)
+        laps.begin(lane, min(rtol, lane.rtol))
+        return False
+    if lane.shortened:  # the longer period was right, then
+        return _give_back(lane)
+    if cycles.flips(linear) and lane.doubled < tol.MOST_DOUBLINGS:
         lane.doubled += 1
-        lane.point.exact_period |= lane.shortened
         for i in range(lane.n):
             lane.expected[i] = lane.anchor[i]
         return _change_period(lane, 2 * lane.period, 2 * lane.period_laps)
     ahead = _drift(lane, linear)
-    if ahead.laps < tol.FEWEST_SKIPPED or not lane.may_drift or newton.laps == 1:
+    if ahead.laps < tol.FEWEST_SKIPPED or newton.laps == 1 or not lane.may_drift or _circling(lane):
         return _give_back(lane)
     laps.jump(lane, linear, ahead)
     laps.begin(lane, tol.DRIFT_RTOL * length(ahead.miss, linear.m))
@@ -231,14 +244,13 @@ def _lap_ended(lane: Lane, s: float) -> bool:
         lane.by_newton &= departure <= tol.LINEARITY
         if not lane.by_newton:
             lane.skipped += np.floor(cycles.memory(linear, lane.jump_laps) - 1) * lane.period
-            lane.path += lane.jump
     lane.past_period = lane.t_here - lane.t_anchor if sectioned(lane) else lane.period
     lane.elapsed += lane.past_period
     lane.past_leading, lane.past_blur = linear.leading, linear.blur
     lane.past_error, lane.past_miss = linear.error, distance(lane, lane.here)
     laps.trust(lane)
     late = lane.t_anchor + lane.elapsed + lane.skipped > lane.job.t_max
-    if not lane.reported and (late or lane.path > tol.LONGEST_PATH or lane.shots > tol.MOST_SHOTS):
+    if not lane.reported and (late or lane.shots > tol.MOST_SHOTS):
         return _give_back(lane)
     return _go_on(lane, linear)
 

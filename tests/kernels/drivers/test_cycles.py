@@ -108,3 +108,13 @@ def test_a_species_that_newton_nearly_removes_is_tried_at_zero(change, vanishes)
 def test_which_returns_are_worth_shooting_from(count, growth, miss, closed):
     watched = lane(**ROUND | {"returns": count, "growth": growth, "closeness": 0.1})
     assert returns.nearly_closed(watched, miss) == closed
+
+
+@pytest.mark.parametrize(
+    ("peak", "change", "count", "within"),
+    [(1, -0.01, 99, 1), (1, -0.1, 99, 0), (1, -0.1, 2, 1), (1, -1, 99, 0), (1e3, -1, 99, 1)],
+)
+def test_a_long_jump_is_for_a_few_laps_or_a_rare_species(peak, change, count, within):
+    species = {"low": 1, "high": 1, "anchor": 1, "peak": peak, "proportional": True}
+    moving = lane(**species, reach=0.3, job={"reach": 0.3})
+    assert laps.within_reach(moving, [change], count) == within
