@@ -103,7 +103,7 @@ def unpark(lane: Lane) -> None:
 def too_stiff(lane: Lane) -> bool:
     """Whether stability, not accuracy, has set most of the last few hundred steps."""
     steps = lane.steps - lane.stiff_since
-    if steps < tol.STIFF_STEPS:
+    if steps < tol.STIFF_STEPS or lane.job.implicit:  # a parked lane may bring an old count
         return False
     stiff = lane.stiff_steps > tol.STIFF_SHARE * steps
     lane.stiff_steps, lane.stiff_since = 0.0, lane.steps

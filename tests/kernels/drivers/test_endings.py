@@ -73,3 +73,7 @@ def test_a_deep_stop_on_a_line_is_blurred(final, blurred):
 @pytest.mark.parametrize(("steps", "held", "stiff"), [(300, 290, 1), (300, 100, 0), (50, 50, 0)])
 def test_stiffness_takes_many_held_steps(steps, held, stiff):
     assert too_stiff(lane(steps=steps, stiff_steps=held)) == stiff
+
+
+def test_the_implicit_scheme_is_never_too_stiff():
+    assert not too_stiff(lane(steps=300, stiff_steps=290, job={"implicit": True}))
