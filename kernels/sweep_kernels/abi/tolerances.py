@@ -118,6 +118,7 @@ DRIFT_RTOL = 1e-3  # of the drift in a lap
 MOST_TURN = 2  # radians or e-foldings of the leading mode, in one jump along a drift
 FEWEST_SKIPPED = 4  # laps: a shorter jump costs more than it saves
 MOST_SHOTS = 2000  # loops in one attempt: a drift over so many sizes is going round a torus
+MOST_CIRCUITS = 2  # such attempts, after which no drift is followed
 MOST_RESTS = 3  # times that `judge` may refuse a rest point to which the return map leads
 UNSOLVED_GROWTH = -30  # a fixed step that contracts this much without closing traces no curve
 

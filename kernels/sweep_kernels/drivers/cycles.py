@@ -3,12 +3,15 @@
 import math
 
 from sweep_kernels.abi import tolerances as tol
+from sweep_kernels.abi.codes import Limit
 from sweep_kernels.abi.fields import Forecast, Lane, ReturnMap
 from sweep_kernels.abi.records import Floats
 from sweep_kernels.drivers.coordinates import is_plain, size
 from sweep_kernels.drivers.forecast import length
 from sweep_kernels.drivers.functions import compiled
+from sweep_kernels.drivers.ranges import at_its_bound
 from sweep_kernels.drivers.section import sectioned
+from sweep_kernels.drivers.troughs import is_cohort, went_deep
 from sweep_kernels.drivers.window import activity, at_rest, present
 
 
@@ -62,6 +65,15 @@ def on_course(lane: Lane, linear: ReturnMap, surprise: float) -> bool:
     if slow and linear.second**laps < tol.LINEARITY:
         return share <= tol.DRIFT_LINEARITY
     return share <= tol.LINEARITY and (lane.by_newton or surprise <= tol.STRAY)
+
+
+@compiled
+def next_rtol(lane: Lane, linear: ReturnMap, step: float) -> float:
+    """Coarse while Newton's steps are long, and then finer with each lap."""
+    needed = needed_rtol(lane, linear)
+    if step >= tol.NEARNESS * tol.AGREEMENT:
+        return min(needed * tol.REFINEMENT, lane.rtol)
+    return min(max(needed, lane.rtol / tol.REFINEMENT**2), lane.rtol / tol.AGREEMENT)
 
 
 @compiled
@@ -145,6 +157,18 @@ def only_a_point(lane: Lane, linear: ReturnMap, newton: Forecast) -> bool:
     for i in range(lane.n):
         extent = max(extent, (lane.high[i] - lane.low[i]) * lane.weight[i])
     return at_rest(lane) or extent <= tol.SAME_POINT * uncertainty(linear, newton)
+
+
+@compiled
+def made_by_floats(lane: Lane) -> Limit:
+    """Why a lap closes, if only because the floor or rounding sets the time of a comeback."""
+    for i in range(lane.n):
+        if is_cohort(lane, i) and went_deep(lane, i):
+            return Limit.UNDERFLOW
+        moves = lane.high[i] - lane.low[i] > tol.NEARNESS
+        if lane.job.adaptive and moves and at_its_bound(lane, i):
+            return Limit.ROUNDING
+    return Limit.NONE
 
 
 @compiled

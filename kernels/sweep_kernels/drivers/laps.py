@@ -36,15 +36,16 @@ def _place_section(lane: Lane) -> None:
     A section that misses the centre would lose a spiral that shrinks.
     """
     speed = radius = outward = 0.0
+    spokes = scratch(lane, 0, 1)  # from the centre
     for i in range(lane.n):
         weight = lane.weight[i] * (present(lane, i) and sectioned(lane))
         spoke = (lane.here[i] - (lane.low[i] + lane.high[i]) / 2) * weight
-        lane.bend[i] = spoke = 0.0 if is_angle(lane, i) and lane.rotates else spoke
+        spokes[i] = spoke = 0.0 if is_angle(lane, i) and lane.rotates else spoke
         lane.normal[i] = flow = lane.flow[i] * weight
         speed, radius, outward = speed + flow * flow, radius + spoke * spoke, outward + flow * spoke
     radial = outward * outward < (1 - tol.GRAZING**2) * speed * radius
     for i in range(lane.n):
-        across = lane.normal[i] - (outward / radius * lane.bend[i] if radial else 0.0)
+        across = lane.normal[i] - (outward / radius * spokes[i] if radial else 0.0)
         lane.normal[i] = across * lane.weight[i]
 
 

@@ -17,14 +17,14 @@ from sweep_kernels.drivers.endings import failure, note_negative, undecided
 from sweep_kernels.drivers.forecast import forecast, length
 from sweep_kernels.drivers.functions import compiled
 from sweep_kernels.drivers.modes import scratch
-from sweep_kernels.drivers.ranges import at_its_bound
 from sweep_kernels.drivers.report import report
 from sweep_kernels.drivers.return_map import linearise, offset, to_states, write_multipliers
 from sweep_kernels.drivers.schedule import driver, save, too_stiff, unpark
 from sweep_kernels.drivers.section import arrive, distance, sectioned
-from sweep_kernels.drivers.troughs import is_cohort, is_deep, went_deep
+from sweep_kernels.drivers.troughs import is_cohort, is_deep
 
 _SURPRISE, _NEWTON, _AHEAD = laps.CHANGE + 1, laps.CHANGE + 2, laps.CHANGE + 4  # scratch
+_FINE_LAPS = 3  # for multipliers: the one that solved the cycle, and two more
 _FOREVER = 2.0**60  # laps
 
 
@@ -37,7 +37,7 @@ def _start(lane: Lane) -> None:
         lane.period = lane.laps * (lane.forcing if lane.forcing else lane.dt)
     lane.t_anchor, lane.first_h = lane.stop if lane.forcing else lane.t, lane.h
     lane.reach, lane.lift = lane.job.reach, 0.0
-    lane.may_drift = lane.returns == 1 and lane.point.circuits < 2
+    lane.may_drift = lane.returns == 1 and lane.point.circuits < tol.MOST_CIRCUITS
     for i in range(lane.n):
         lane.expected[i] = lane.here[i] + gap(lane, i, lane.here[i], lane.anchor[i])
         lane.rotates |= is_angle(lane, i) and lane.high[i] - lane.low[i] > math.pi
@@ -100,7 +100,7 @@ def _write(lane: Lane, linear: ReturnMap, outcome: Outcome, stability: Stability
     point.period = lane.period if outcome == Outcome.CYCLE else math.nan
     if outcome != Outcome.CYCLE or not lane.job.multipliers:
         return True
-    lane.reported, lane.shots = True, 1
+    lane.reported, lane.shots = True, 1  # as if the last lap were the first
     laps.begin(lane, min(tol.MULTIPLIER_RTOL, lane.rtol))
     return False
 
@@ -137,17 +137,9 @@ def _closed(lane: Lane, linear: ReturnMap, newton: Forecast, stability: Stabilit
             lane.here[i] = lane.expected[i] = y if lane.weight[i] > 0 else lane.here[i]
         lane.shortened = True
         return _change_period(lane, lane.nearest_time, lane.nearest_laps)
-    for i in range(lane.n):
-        if is_cohort(lane, i) and went_deep(lane, i):
-            undecided(lane, Limit.UNDERFLOW)
-            return True
-        if (
-            lane.job.adaptive
-            and at_its_bound(lane, i)
-            and lane.high[i] - lane.low[i] > tol.NEARNESS
-        ):
-            undecided(lane, Limit.ROUNDING)
-            return True
+    if cycles.made_by_floats(lane) != Limit.NONE:
+        undecided(lane, cycles.made_by_floats(lane))
+        return True
     laps.jump(lane, linear, newton)
     if cycles.only_a_point(lane, linear, newton):
         return _rest(lane, linear)
@@ -179,7 +171,7 @@ def _go_on(lane: Lane, linear: ReturnMap) -> bool:
         write_multipliers(lane, linear)
         lane.on_trial = False
         laps.begin(lane, lane.rtol)
-        return lane.shots > 3
+        return lane.shots > _FINE_LAPS
     if cycles.solved(lane, linear, newton, laps.period_after(lane, linear, newton)):
         return _closed(lane, linear, newton, Stability.STABLE)
     if cycles.neutral(lane, linear, newton):
@@ -195,12 +187,9 @@ def _go_on(lane: Lane, linear: ReturnMap) -> bool:
     near_enough = laps.within_reach(lane, change, near / length(linear.miss, linear.m))
     may_close = not repels or (linear.leading < 1 + tol.LINEARITY and not cycles.finest(lane))
     if newton.ends and near_enough and may_close:
-        needed = cycles.needed_rtol(lane, linear)
-        rtol = needed * tol.REFINEMENT
-        if near < tol.NEARNESS * tol.AGREEMENT:
-            rtol = min(max(needed, lane.rtol / tol.REFINEMENT**2), lane.rtol / tol.AGREEMENT)
+        rtol = cycles.next_rtol(lane, linear, near)
         laps.jump(lane, linear, newton)
-        laps.begin(lane, min(rtol, lane.rtol))
+        laps.begin(lane, rtol)
         return False
     if lane.shortened:  # the longer period was right, then
         return _give_back(lane)
@@ -263,7 +252,7 @@ def _visit(lane: Lane) -> bool:
     if not lane.reported and lane.steps >= lane.job.max_steps:
         return _give_back(lane)
     if failure(lane) != Outcome.PENDING or (lane.halt == Halt.STOPPED and sectioned(lane)):
-        lane.largest = 0.0
+        lane.largest = 0.0  # a lap that was lost says nothing of the orbit
         return _retreat(lane)
     if lane.growth < -tol.GONE_DEPTH:  # what is left of the tangent vectors needs few digits
         lane.tangent_rtol = tol.TANGENT_RTOL
