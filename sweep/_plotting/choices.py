@@ -62,6 +62,8 @@ _WORDS = {
     "spectrum": "Lyapunov exponent",
     "eigenvalue_real": "eigenvalue, real part",
     "eigenvalue_imag": "eigenvalue, imaginary part",
+    "multiplier_real": "Floquet multiplier, real part",
+    "multiplier_imag": "Floquet multiplier, imaginary part",
     "t_end": "time to the verdict",
     "settling_time": "settling time",
     "t_highest": "time of highest",

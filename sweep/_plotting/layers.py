@@ -69,8 +69,9 @@ class Numbers:
     def explain(self, axes: list[Axes]) -> list[style.Entry]:
         """Adds the colour bar, and returns the entries for the points without a number."""
         if np.isfinite(self.values).any():
+            extend = "min" if (self.values < self.scale.get_clim()[0]).any() else "neither"
             bar = axes[0].figure.colorbar(
-                self.scale, ax=axes, label=self.label, pad=0.03, aspect=28
+                self.scale, ax=axes, label=self.label, pad=0.03, aspect=28, extend=extend
             )
             if isinstance(self.scale.norm, TwoSlopeNorm):
                 low, high = self.scale.get_clim()
@@ -206,7 +207,10 @@ def numbers(dataset: xr.Dataset, data: xr.DataArray, label: str, picks: Picks) -
     # The last state of a point without a verdict is no attractor's, and may be astronomical.
     values[why == names.index("pending") if data.name == "t_end" else why > 0] = np.nan
     gaps = Categories(why, names, [_BLANK, *style.FIXED.values()])
-    return Numbers(values, label, _scale(str(data.name), values[np.isfinite(values)]), gaps)
+    scale = _scale(str(data.name), values[np.isfinite(values)])
+    if data.name in _CENTRED:  # minus infinity is an exponent too, and lies below the scale
+        values[values == -np.inf] = scale.get_clim()[0] - abs(scale.get_clim()[0])
+    return Numbers(values, label, scale, gaps)
 
 
 def wants_log(name: str, values: np.ndarray) -> bool:
@@ -220,6 +224,8 @@ def _scale(name: str, values: np.ndarray) -> ScalarMappable:
     if wants_log(name, values):
         return ScalarMappable(LogNorm(low, high), colormaps["viridis"])
     if name in _CENTRED and low < 0 < high:
+        # At a map's superstable orbits they fall without bound, and would leave the rest pale.
+        low = max(low, 3 * float(np.quantile(values[values < 0], 0.05)))
         # Exponents that are zero but for rounding must not fill half of the colours.
         low, high = min(low, -high / 10), max(high, -low / 100)
         return ScalarMappable(TwoSlopeNorm(0.0, low, high), colormaps["RdBu_r"])

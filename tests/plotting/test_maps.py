@@ -218,3 +218,12 @@ def test_a_lone_neutral_attractor_is_drawn_at_full_strength():
     result = made("cannibalism", over, ["E2"], lambda v: 0, fill=lambda v: {"stability": 3})
     seen = Seen(sweep.plot(result))
     assert (seen.legend, seen.colour(1, 1)) == (["E2 (neutral)"], style.PALETTE[0])
+
+
+def test_a_superstable_point_is_drawn_and_does_not_set_the_scale():
+    over = {"r": np.linspace(2, 4, 41), "x": [0.2, 0.3, 0.4]}
+    result = sweep.run("logistic-map", over, progress=False)
+    assert result.lyapunov.min() < -30
+    figure = sweep.plot(result, variable="lyapunov")
+    assert -10 < figure.axes[1].get_ylim()[0] < -1
+    assert not figure.legends
