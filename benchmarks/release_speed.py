@@ -35,6 +35,11 @@ DUFFING = {  # its resonance curve, which folds over
     "parameters": {"w": 1, "F": 0.1},
     "initial": {"x": 0, "v": 0},
 }
+VAN_DER_POL = {  # with a bias
+    "equations": {"x": "v", "v": "mu*(1 - x^2)*v - x + a"},
+    "parameters": {"mu": 1000, "a": 0},
+    "initial": {"x": 2, "v": 0},
+}
 OREGONATOR = {
     "equations": {
         "x": "(q*y - x*y + x*(1 - x))/eps",
@@ -65,7 +70,8 @@ MAPS = {
     "relaxation": Map(ENRICHMENT, {"K": (1, 10), "m": (0.1, 0.35)}, 200),
     "forced": Map(DUFFING, {"w": (0.5, 2), "F": (0.02, 0.3)}, 100),
     "seasonal": Map(SEASONAL_SIR, {"beta": (200, 500), "eps": (0.01, 0.1)}, 64),
-    "stiff": Map(OREGONATOR, {"f": (0.4, 2.6), "eps": (0.005, 0.05)}, 100),
+    "stiff": Map(VAN_DER_POL, {"mu": (100, 1000), "a": (0, 0.9)}, 64),
+    "oregonator": Map(OREGONATOR, {"f": (0.4, 2.6), "eps": (0.005, 0.05)}, 100),
     "scavenger": Map("scavenger", {"e": (1, 13), "beta": (0.5, 25)}, 40),
 }
 LARGE_OMNIVORY = Map("omnivory", MAPS["omnivory"].ranges, 400)
