@@ -127,12 +127,12 @@ class Launch:
         if not len(points):
             return
         variant = Variant(self.form, task, self.scheme, options.get(Job.implicit, False))
-        if np.ndim(rtol) or (variant, rtol) not in self._prepared:
-            shared = self._prepare(variant, rtol)
-        else:
-            shared = self._prepared[variant, rtol]
         if task.returns:  # these take turns, many times over
-            self._prepared[variant, rtol] = shared
+            if (variant, rtol) not in self._prepared:
+                self._prepared[variant, rtol] = self._prepare(variant, rtol)
+            shared = self._prepared[variant, rtol]
+        else:
+            shared = self._prepare(variant, rtol)
         job: Options = {
             **shared,
             **options,
@@ -153,7 +153,10 @@ class Launch:
     def run_by_stiffness(self, task: Task, points: np.ndarray, options: Options, rtol: Any) -> None:
         stiff = self[Point.stiff][points] != 0
         self.run(task, points[~stiff], options, rtol)
-        self.run(task, points[stiff], options | {Job.implicit: True}, rtol)
+        implicit: Options = {Job.implicit: True}
+        if task == Task.SPECTRUM:  # one long step can flatten the tangent vectors
+            implicit[Job.burst] = 1
+        self.run(task, points[stiff], options | implicit, rtol)
 
     def starts(self, points: np.ndarray) -> np.ndarray:
         columns = [np.broadcast_to(x, self.batch.size)[points] for x in self.batch.initial]

@@ -193,11 +193,7 @@ class Measurement:
         else:
             rtol[self.outcome == Outcome.CHAOS] = min(_CHAOS_RTOL, launch.settings.rtol or 1.0)
             np.copyto(rtol, launch[Point.rtol], where=self.outcome == Outcome.CYCLE)
-        stiff = launch[Point.stiff][points] != 0
-        launch.run(task, points[~stiff], options, rtol)
-        if task == Task.SPECTRUM:  # one long step can flatten the tangent vectors
-            options[Job.burst] = 1
-        launch.run(task, points[stiff], options | {Job.implicit: True}, rtol)
+        launch.run_by_stiffness(task, points, options, rtol)
 
     def _measure(self, found: Verdicts, with_peaks: bool) -> None:
         launch, points = self.launch, self.moving
