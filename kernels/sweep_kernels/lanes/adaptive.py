@@ -198,9 +198,8 @@ class Burst:
         return where(broken, math.inf, largest[0])
 
     def _adapt(self, h: Lanes, error: Lanes, live: Lanes, cut_short: Lanes) -> None:
-        # A float's bits are nearly its logarithm, so shifts give error^(-1/4) or ^(-13/64).
-        bits = error.cast()
-        shifts = [(2, -1)] if self.implicit else [(2, -1), (4, 1), (6, -1)]
+        # A float's bits are nearly its logarithm, so shifts give error^(-13/64).
+        bits, shifts = error.cast(), [(2, -1), (4, 1), (6, -1)]
         power = self.code.lift(_ONE - sum(sign * (_ONE >> by) for by, sign in shifts), "i64")
         for by, sign in shifts:
             power = power + (bits >> by) if sign > 0 else power - (bits >> by)

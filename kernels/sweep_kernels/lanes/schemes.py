@@ -96,7 +96,7 @@ class EmbeddedPair(Controlled):
 
 class Rosenbrock(Controlled):
     def __init__(self, equations: Equations) -> None:
-        super().__init__(equations, 6)
+        super().__init__(equations, len(schemes.RODAS_NODES))
         code, n = self.code, equations.n
         self.rate = code.temporary(self.size)
         self.jacobian, self.solver = code.temporary(n * n), Solver(code, n)
@@ -112,8 +112,14 @@ class Rosenbrock(Controlled):
             self.x[i] = equations.x[i]
         for s, k in enumerate(self.k):
             if s:
+                row = schemes.RODAS_STAGES[s]
+                onward = row == (*schemes.RODAS_STAGES[s - 1], 1)  # from the stage before
                 for i in code.each(self.size):
-                    self.stage[i] = self.z[i] + self.weighed(schemes.RODAS_STAGES[s], i)
+                    self.stage[i] = (
+                        self.stage[i] + self.k[s - 1][i]
+                        if onward
+                        else self.z[i] + self.weighed(row, i)
+                    )
                 equations.rates(clock(schemes.RODAS_NODES[s]), self.stage, k)
                 for i in code.each(self.size):
                     k[i] = k[i] + inverse * self.weighed(schemes.RODAS_CARRY[s], i)
@@ -130,11 +136,12 @@ class Rosenbrock(Controlled):
                     own[i] = own[i] + self.extra[i]
                 self.solver.solve(own)
         for i in code.each(self.size):
-            self.new[i] = self.stage[i] + self.k[5][i]
-            self.error[i] = self.k[5][i]
+            self.new[i] = self.stage[i] + self.k[-1][i]
+            self.error[i] = self.k[-1][i]
 
     def dense(self, h: Lanes, i: Index | int) -> Sequence[Lanes | float]:
-        return *(self.weighed(weights, i) for weights in schemes.RODAS_DENSE), 0.0
+        flat, linear, square = (self.weighed(weights, i) for weights in schemes.RODAS_DENSE)
+        return flat, linear + square, -square
 
     def accept(self, mask: Lanes) -> None:
         """Nothing carries over from one step to the next."""
