@@ -100,10 +100,13 @@ def patches(cells: Cells, exact: bool) -> tuple[Cells, np.ndarray]:
 
 def _split(ids: np.ndarray, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, int]:
     """Part each id into runs of overlapping intervals."""
-    size = len(ids)
-    order = np.lexsort((np.concatenate([low, high]), np.tile(ids, 2)))
-    opens = order < size
-    starts = opens & (np.cumsum(np.where(opens, 1, -1)) == 1)
-    result = np.empty(size, np.int64)
-    result[order[opens]] = np.cumsum(starts)[opens] - 1
+    small = ids.astype(np.min_scalar_type(ids.max()))  # which numpy sorts by radix
+    by_low, by_high = (
+        order[np.argsort(small[order], kind="stable")] for order in map(np.argsort, (low, high))
+    )
+    # A run starts where all the intervals that began before it have ended.
+    starts = np.ones(len(ids), bool)
+    starts[1:] = (low[by_low[1:]] > high[by_high[:-1]]) | (np.diff(ids[by_low]) != 0)
+    result = np.empty(len(ids), np.int64)
+    result[by_low] = np.cumsum(starts) - 1
     return result, int(starts.sum())

@@ -29,6 +29,7 @@ _SHORTEST = {
 }
 _CONVINCING = 2.0**-7  # a jump over this much counts if shorter steps are undecided
 _ROUNDS, _FAILURES = 100, 4
+_TOGETHER, _MOST_AHEAD = 24, 6  # points that cost little more than one, and steps of one pair
 _COSTLY = (Outcome.UNDECIDED, Outcome.CHAOS, Outcome.QUASIPERIODIC)
 _PATIENCE = 4  # a cycle on the way may take this many times as long as the slowest end
 _CYCLE_STEPS = 10**5  # and this many steps, or ten times as many fixed ones
@@ -187,22 +188,31 @@ class Follower:
             live = np.flatnonzero((done < 1) & (step >= shortest) & (failures < _FAILURES))
             if not len(live):
                 break
-            way = np.minimum(done[live] + step[live], 1.0)
-            led = self._lead(origin[:, live], target[:, live], way)
-            starts = np.where(guided[live], led, state[:, live])
-            parameters = _between(first[:, live], last[:, live], way)
-            found, final, outcome = self._settle(parameters, starts, pairs[:, live])
-            change = (np.abs(found - at[:, live]) / stride[:, live]).max(axis=0)
-            lost = np.isnan(change)
-            taken = (change <= 1) | (hops[live] & ~lost)
+            # A few pairs would leave most lanes idle, so each tries several steps at once.
+            count = 1 if chaos else int(np.clip(_TOGETHER // len(live), 1, _MOST_AHEAD))
+            ways = np.minimum(done[live] + step[live] * np.arange(1, count + 1)[:, None], 1.0)
+            each, way = np.tile(live, count), ways.ravel()
+            led = self._lead(origin[:, each], target[:, each], way)
+            starts = np.where(guided[each], led, state[:, each])
+            parameters = _between(first[:, each], last[:, each], way)
+            settled = self._settle(parameters, starts, pairs[:, each])
+            found, final, outcomes = (x.reshape(*x.shape[:-1], count, -1) for x in settled)
+            moves = np.diff(found, axis=1, prepend=at[:, None, live])
+            changes = (np.abs(moves) / stride[:, None, live]).max(axis=0)
+            fine = (changes <= 1) | (hops[live] & ~np.isnan(changes))
             if chaos:
-                taken |= overlap(self._system, at[:, live], found) > _IN_PLACE
-            moved = live[taken]
-            done[moved] = way[taken]
-            at[:, moved], state[:, moved] = found[:, taken], final[:, taken]
-            step[live[growing[live] & (change <= 0.5)]] *= 2
+                fine |= overlap(self._system, at[:, live], found[:, 0]) > _IN_PLACE
+            passed = np.logical_and.accumulate(fine).sum(axis=0)
+            end = passed[passed > 0] - 1, np.flatnonzero(passed)
+            moved = live[end[1]]
+            done[moved], at[:, moved], state[:, moved] = ways[end], found[:, *end], final[:, *end]
+            taken = passed == count
+            tried = np.minimum(passed, count - 1), np.arange(len(live))  # refused, or the last
+            way, change, outcome = ways[tried], changes[tried], outcomes[tried]
+            lost = np.isnan(change)
+            step[live[growing[live] & (changes <= 0.5).all(axis=0)]] *= 2
             step[live[~taken]] /= 2
-            growing[live] = taken
+            growing[live] = passed > 0
             # Another kind of attractor may only mean too long a step, so it gets a few tries.
             costly = np.isin(outcome, _COSTLY) & (self._outcome != Outcome.EQUILIBRIUM)
             failures[live[lost]] += np.where(costly | hops[live], _FAILURES, 1)[lost]

@@ -41,10 +41,11 @@ def recognise(grid: Grid, batch: Batch, verdicts: Verdicts) -> np.ndarray:
             slack += floor * (np.pi if name in system.angles else verdicts["scale"][:, column])
             slack += 1e-300
             slacks.append(slack)
+        absent = [np.abs(x) <= slack for x, slack in zip(finals, slacks, strict=True)]
         for position, formulas in enumerate(grid.study.model._parsed.equilibria.values()):
             rows = [formulas[name] for name in system.states]
             zeros = [k for k, row in enumerate(rows) if row is ZERO and not is_angle[k]]
-            if not all((np.abs(finals[column]) <= slacks[column]).any() for column in zeros):
+            if not all(absent[column].any() for column in zeros):
                 continue
             misfit: Any = None
             for column, value in enumerate(evaluate(rows, parameters)):
