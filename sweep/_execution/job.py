@@ -16,6 +16,7 @@ from sweep._core.limits import POINTS
 from sweep._core.progress import Progress
 from sweep._core.threads import MOST_WORKERS, pool, usable_cores
 from sweep._execution import cluster, estimate
+from sweep._execution.local import Save, on_threads
 from sweep._execution.opening import open_result
 from sweep._execution.parts import HOLD_BYTES, Parts, claimed
 from sweep._execution.plan import DESCRIPTION, NOTES, Part, Plan, description_of
@@ -33,9 +34,7 @@ if TYPE_CHECKING:
     from sweep._results.summary import Summary
 
 CHUNKS_IN_SHARD = 16  # at least, where the sweep is large enough, to occupy a node's cores
-GRAPH_TASKS = 4096  # dask takes 2 kB for each task, and memory must not grow with the sweep
 
-Save = Callable[[int, Part], None]  # may be called from any thread
 Executor = Callable[[Plan, Sequence[int], Save], None]
 
 log = logging.getLogger("sweep")
@@ -133,7 +132,7 @@ class Job:
                     estimate.shorten_slow_chunks(plan, self.threads)
                 else:  # this machine's cores say nothing of the cluster's
                     plan.chunk_size = plan.usual_chunk_size(execute.threads)
-            yield execute or partial(_on_threads, self.threads)
+            yield execute or partial(on_threads, self.threads)
 
     def _compute(
         self, execute: Executor, plan: Plan, indices: Sequence[int], save: Save, done: int = 0
@@ -222,23 +221,6 @@ class Job:
             finally:
                 remove(source)  # if open, it lives on without a name until the dataset is closed
         return dataset
-
-
-def _on_threads(workers: int, plan: Plan, indices: Sequence[int], save: Save) -> None:
-    """Compute chunks under dask's local scheduler. The kernels release the GIL."""
-    from dask.local import get_async
-
-    with pool(workers) as (submit, stop):
-
-        def task(index: int) -> None:
-            part = plan.compute(index, stop)
-            if not stop.flag[0]:
-                save(index, part)  # here, while the numbers are still in this core's cache
-
-        for first in range(0, len(indices), GRAPH_TASKS):
-            graph = {("sweep", i): (partial(task, i),) for i in indices[first:][:GRAPH_TASKS]}
-            # With two tasks for each thread, none has to wait for the scheduler.
-            get_async(submit, 2 * workers, graph, list(graph), chunksize=1)
 
 
 def checked_output(output: PathLike) -> Path:

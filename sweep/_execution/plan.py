@@ -48,10 +48,12 @@ class Plan:
     def usual_chunk_size(self, workers: int) -> int:
         """A compromise for points that cost anything from 0.4 µs to 10 ms.
 
-        A thousand points make 8 chunks, and a million 62. Nothing in a result depends on it.
+        A thousand points make 8 chunks, and a million 16 for each worker, up to 62. Nothing in a
+        result depends on it.
         """
         if self.times is None:
-            points = min(2 ** round(0.7 * math.log2(self.size)), -(-self.size // (4 * workers)))
+            points = max(2 ** round(0.7 * math.log2(self.size)), -(-self.size // (16 * workers)))
+            points = min(points, -(-self.size // (4 * workers)))
         else:  # paths cost much the same as each other, so a few long chunks balance well
             points = min(max(self.size // 16, 256), -(-self.size // workers))
             points = -(-points // FEWEST_POINTS) * FEWEST_POINTS
