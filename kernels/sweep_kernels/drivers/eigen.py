@@ -14,7 +14,7 @@ def eigenvalues(a: Floats, n: int, out: Modes) -> None:
     """They are NaN if the QR algorithm fails. It destroys `a`."""
     m = _isolate(a, n, out)
     if m == 2:
-        _pair(a[0, 0], a[0, 1] * a[1, 0], a[1, 1], out, 0)
+        pair(a[0, 0], a[0, 1] * a[1, 0], a[1, 1], out, 0)
     elif m > 3 or (m == 3 and not _cubic(a, out)):
         _balance(a, m)
         _to_hessenberg(a, m)
@@ -47,7 +47,7 @@ def _isolate(a: Floats, m: int, out: Modes) -> int:
 
 
 @compiled
-def _pair(first: float, product: float, second: float, out: Modes, place: int) -> None:
+def pair(first: float, product: float, second: float, out: Modes, place: int) -> None:
     """The eigenvalues of a 2 x 2 matrix, from its diagonal and the product of the other two."""
     half = 0.5 * (first - second)
     square = half * half + product
@@ -85,7 +85,7 @@ def _cubic(a: Floats, out: Modes) -> bool:
     root -= (((root - trace) * root + minors) * root - determinant) / slope
     middle, product = 0.5 * (trace - root), determinant / root
     out.real[2], out.imaginary[2] = root, 0.0
-    _pair(middle, middle * middle - product, middle, out, 0)
+    pair(middle, middle * middle - product, middle, out, 0)
     size = root * root + abs(product) + middle * middle + a[0, 0] ** 2 + a[1, 1] ** 2 + a[2, 2] ** 2
     gap = min(abs(slope), abs(middle * middle - product))
     return gap > 1e-5 * size and determinant * determinant > 1e-9 * size * size * size
@@ -159,7 +159,7 @@ def _francis(a: Floats, m: int, out: Modes) -> None:
         if high - low <= 2:
             out.real[last], out.imaginary[last] = a[last, last], 0.0
             if low < last:
-                _pair(a[low, low], a[low, last] * a[last, low], a[last, last], out, low)
+                pair(a[low, low], a[low, last] * a[last, low], a[last, last], out, low)
             high, sweeps = low, 0
             continue
         sweeps += 1

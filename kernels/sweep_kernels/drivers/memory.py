@@ -197,6 +197,18 @@ def constructor(record: type[R]) -> Callable[..., R]:
     return construct
 
 
+def clearing(rows: range) -> Callable[[Floats], None]:
+    """A compiled function that zeroes these cells. A loop would be slower."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        for row in rows:
+            builder.store(_FLOAT(0), _cell(builder, args[0], _WORD(row)))
+        return context.get_dummy_value()
+
+    function: Any = intrinsic(lambda context, view: (types.void(view), generate))
+    return function
+
+
 def _floats_at(context: Any, address: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return cgutils.pack_array(builder, [args[0], _WORD(1), _WORD(0)])

@@ -5,7 +5,7 @@ import math
 from sweep_kernels.abi import tolerances as tol
 from sweep_kernels.abi.fields import Lane, Modes
 from sweep_kernels.abi.records import Floats, part
-from sweep_kernels.drivers.eigen import eigenvalues
+from sweep_kernels.drivers.eigen import eigenvalues, pair
 from sweep_kernels.drivers.functions import compiled
 from sweep_kernels.drivers.memory import constructor
 
@@ -44,14 +44,19 @@ def growth_rate(lane: Lane, real: float, imaginary: float) -> float:
 @compiled
 def find_modes(lane: Lane, matrix: Floats, m: int, modes: Modes) -> float:
     """List the eigenvalues by falling growth. Returns the size of the largest, or NaN."""
-    copy, total = scratch(lane, 0, lane.n), 0.0
-    for i in range(m):
-        for j in range(m):
-            copy[i, j] = matrix[i, j]
-            total += abs(copy[i, j])
+    if m == 2:  # as on most maps, where the way round by a copy would show
+        total = abs(matrix[0, 0]) + abs(matrix[0, 1]) + abs(matrix[1, 0]) + abs(matrix[1, 1])
+        pair(matrix[0, 0], matrix[0, 1] * matrix[1, 0], matrix[1, 1], modes, 0)
+    else:
+        copy, total = scratch(lane, 0, lane.n), 0.0
+        for i in range(m):
+            for j in range(m):
+                copy[i, j] = matrix[i, j]
+                total += abs(copy[i, j])
+        if total < math.inf:
+            eigenvalues(copy, m, modes)
     if not total < math.inf:
         return math.nan
-    eigenvalues(copy, m, modes)
     largest = 0.0
     for k in range(m):
         real, imaginary = modes.real[k], modes.imaginary[k]

@@ -9,11 +9,11 @@ from sweep_kernels.abi.fields import PARKED_VECTORS, Halt, Job, Lane, Point, Sta
 from sweep_kernels.abi.records import Floats, part
 from sweep_kernels.drivers.coordinates import magnitude
 from sweep_kernels.drivers.functions import compiled
-from sweep_kernels.drivers.memory import call, constructor, floats_at
+from sweep_kernels.drivers.memory import call, clearing, constructor, floats_at
 from sweep_kernels.drivers.troughs import is_deep
 
 _job, _point, _lane = constructor(Job), constructor(Point), constructor(Lane)
-_SCALARS, _FRESH = len(Lane.scalars), (Lane.busy.row, Lane.slowest.row + 1)
+_SCALARS, _refresh = len(Lane.scalars), clearing(range(Lane.busy.row, Lane.slowest.row + 1))
 
 
 @compiled
@@ -45,8 +45,7 @@ def load(job: Job, position: int, turn: int) -> Lane:
     lane, index = lane_of(job, position), int(job.queue[turn])
     for k in range(job.input_count):
         lane.rows[int(job.input_rows[k])] = job.inputs[k * job.size + index]
-    for row in range(_FRESH[0], _FRESH[1]):
-        lane.rows[row] = 0.0
+    _refresh(lane.rows)
     lane.busy, lane.index, lane.stop = True, index, job.t_max
     lane.tangent_rtol, lane.least_motion = tol.TANGENT_RTOL, tol.LEAST_MOTION
     for i in range(lane.n):

@@ -10,7 +10,7 @@ from sweep_kernels.drivers.schedule import driver, save
 
 @compiled
 def _start(lane: Lane) -> None:
-    lane.point.negative = lane.point.stiff = False
+    """`load` has done all that is needed."""
 
 
 @compiled

@@ -37,6 +37,7 @@ def _search(launch: Launch, record: Collection[str]) -> Measurement:
     }
     if scheme.discrete and not any(node.op == "exp" for node in walk(form.rates)):
         options[Job.landing] = scheme.burst  # an exponential would land on zero by underflow
+    launch[Point.negative] = launch[Point.stiff] = False
     launch.run(Task.SETTLE, np.arange(launch.batch.size), options, settings.rtol or tol.SETTLE_RTOL)
     rtol = min(settings.rtol or 1.0, tol.CONSERVING_RTOL if options[Job.laws] else tol.EXPLORE_RTOL)
     options |= {
@@ -50,6 +51,7 @@ def _search(launch: Launch, record: Collection[str]) -> Measurement:
     # A neutral orbit never forgets an error, so it is found again from its start.
     cycles = points[launch[Point.outcome][points] == Outcome.CYCLE]
     neutral = cycles[launch[Point.stability][cycles] == Stability.NEUTRAL]
+    launch[Point.stiff][neutral] = False
     launch[Point.stage][neutral], exact = Stage.AFRESH, min(rtol, tol.NEUTRAL_RTOL)
     options |= {Job.shooting_rtol: exact, Job.reach: tol.NEUTRAL_REACH}
     _explore(launch, neutral, options, exact)
@@ -90,7 +92,7 @@ def _hand_over(launch: Launch, points: np.ndarray) -> None:
     for field in fields:
         launch[field][points[afresh]] = 0.0
     launch[Point.stage][points], launch[Point.slot][points] = Stage.UNSETTLED, range(len(points))
-    for field in Point.stiff, Point.rests, Point.circuits, Point.exact_period:
+    for field in Point.rests, Point.circuits, Point.exact_period:
         launch[field][points] = 0.0
     for i, coordinate in enumerate(coordinates):
         launch[Point.y][points, i] = coordinate.of(x[:, i], start[:, i])
