@@ -117,8 +117,10 @@ def measure(grid: Grid, verdicts: Verdicts, chosen: np.ndarray, outcome: Outcome
     else:
         floor = _EXTENT_FLOOR * scale + rounding
         at, noise = _extent(rows, angle, NOISE[outcome], floor)
-        conserving = outcome == Outcome.CYCLE and form_of(system).conservation_laws > 0
-        family = family | (outcome == Outcome.QUASIPERIODIC or conserving)
+        conserving = verdicts["own_laws"][chosen] | (form_of(system).conservation_laws > 0)
+        family = (
+            family | (outcome == Outcome.QUASIPERIODIC) | conserving & (outcome == Outcome.CYCLE)
+        )
         if outcome == Outcome.CYCLE and "shape" in verdicts:
             shape = verdicts["shape"][chosen].T
             at = np.concatenate([at, shape])

@@ -188,7 +188,8 @@ class Job:
             return part
         codes = labels.codes(index, part["label"])
         if self.summary:
-            self.summary.add(codes, part["outcome"], part["warning"], part["limit"])
+            notes = {name: part[name] for name in NOTES if name in part}
+            self.summary.add(codes, part["outcome"], **notes)
         return {"attractor": codes} | part
 
     def _assemble(self, parts: Parts, output: Path) -> "xr.Dataset | None":

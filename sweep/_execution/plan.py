@@ -12,6 +12,7 @@ import numpy as np
 from sweep._results import variables
 from sweep._results.dataset import provenance
 from sweep._results.layout import Layout, point_bytes
+from sweep._results.undecided import REASONS
 from sweep._study.axes import Grid
 from sweep._study.study import Study
 from sweep_kernels.abi.problem import Batch, Stop
@@ -19,7 +20,7 @@ from sweep_kernels.abi.problem import Batch, Stop
 # The result of one chunk. Besides the recorded variables, that of a sweep has the NOTES, its
 # provisional `label` in place of `attractor`, and the arrays that describe those labels.
 Part = dict[str, np.ndarray]
-NOTES = ("warning", "limit")  # for the summary, whatever is recorded
+NOTES = ("warning", *REASONS)  # for the summary, whatever is recorded
 DESCRIPTION = "description."
 
 FEWEST_POINTS = 32  # fewer would leave vector lanes empty

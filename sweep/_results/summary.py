@@ -7,10 +7,11 @@ import numpy as np
 from sweep._core.statistics import interval
 from sweep._core.text import listed, printable
 from sweep._model.keywords import NO_ATTRACTOR
+from sweep._results.undecided import Undecided
 from sweep._study.axes import Grid
 from sweep._study.methods import scheme_of
 from sweep._study.study import Study
-from sweep_kernels.abi.codes import Limit, Outcome, Warnings
+from sweep_kernels.abi.codes import Outcome, Warnings
 from sweep_kernels.symbolic.expr import names_in
 
 _ROWS = 20  # attractors listed; rarer ones share a row
@@ -34,7 +35,7 @@ class Summary:
         self._study, self._names = study, list(names)
         self._counts = np.zeros(len(names), np.int64)
         self._undefined = 0
-        self._limits = np.zeros(len(Limit), np.int64)
+        self._undecided = Undecided(study)
         self._warnings = dict.fromkeys(Warnings, 0)
 
     def add(
@@ -42,13 +43,11 @@ class Summary:
         attractor: np.ndarray,
         outcome: np.ndarray,
         warning: np.ndarray | None = None,
-        limit: np.ndarray | None = None,
+        **reasons: np.ndarray,
     ) -> None:
         self._counts += np.bincount(attractor.ravel(), minlength=len(self._counts))
         self._undefined += int(np.count_nonzero(outcome == Outcome.UNDEFINED.value))
-        undecided = outcome == Outcome.UNDECIDED.value
-        stopped = np.full(undecided.sum(), Limit.NONE) if limit is None else limit[undecided]
-        self._limits += np.bincount(stopped, minlength=len(Limit))
+        self._undecided.add(outcome == Outcome.UNDECIDED.value, reasons)
         if warning is not None:
             for bit in Warnings:
                 self._warnings[bit] += int(np.count_nonzero(warning & bit.value))
@@ -75,7 +74,7 @@ class Summary:
 
     def notes(self) -> list[str]:
         """Warnings, each with what would help."""
-        counted = [(self._limits[limit], f"undecided: {self._advice(limit)}") for limit in Limit]
+        counted = [(count, f"undecided: {text}") for count, text in self._undecided.notes()]
         counted += [
             (
                 self._undefined,
@@ -118,28 +117,6 @@ class Summary:
         starts = [start for name, start in parsed.initial.items() if name not in varied]
         used = names_in([*parsed.rates, *starts, *(parsed.names[name] for name in study.observe)])
         return [name for name in varied if name in parsed.parameters and name not in used]
-
-    def _advice(self, limit: Limit) -> str:
-        def raised(key: str) -> str:
-            value = self._study.solver.get(key)
-            flag = "--" + key.replace("_", "-")
-            return f"{key} ({flag})" + (f" from {value:,.10g}" if value else "")
-
-        return {
-            Limit.NONE: "no verdict had enough evidence, as happens right at a bifurcation. "
-            "A larger max_steps (--max-steps) may help.",
-            Limit.MAX_STEPS: "the steps ran out, as they do close to a bifurcation. "
-            f"Raise {raised('max_steps')}.",
-            Limit.T_MAX: f"the time ran out. Raise {raised('t_max')}.",
-            Limit.STEP_SIZE: "the step shrank to nothing, as at a pole or a discontinuity of the "
-            "equations. Check for a denominator that reaches zero, or loosen rtol (--rtol).",
-            Limit.STILL_CHANGING: "the equations never stopped changing with t. If they repeat, "
-            f"set forcing_period in the study; if they settle late, raise {raised('t_max')}.",
-            Limit.UNDERFLOW: "a state keeps falling below 1e-290, as on a heteroclinic cycle. Use "
-            "--method auto with rates of the form x*(...), or write the model in logarithms.",
-            Limit.ROUNDING: "a state comes closer to its bound, such as 1 in x*(1 - x), than a "
-            "float can tell, as on a heteroclinic cycle. Write the model in log(x/(1 - x)).",
-        }[limit]
 
     def _negative(self) -> str:
         if scheme_of(self._study.solver).fixed:

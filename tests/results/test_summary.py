@@ -46,7 +46,7 @@ def test_the_interval_is_wilsons(count):
 @pytest.mark.parametrize(
     ("limit", "advice"),
     [
-        (Limit.NONE, "--max-steps"),
+        (Limit.NONE, "--rtol"),
         (Limit.MAX_STEPS, "--max-steps"),
         (Limit.T_MAX, "(--t-max) from 50."),
         (Limit.STEP_SIZE, "denominator"),

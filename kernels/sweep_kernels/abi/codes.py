@@ -39,3 +39,16 @@ class Limit(IntEnum):
     STILL_CHANGING = 4  # the right-hand side never stopped depending on time
     UNDERFLOW = 5  # a state that is not held as a logarithm fell below the range of floats
     ROUNDING = 6  # a state came within rounding of a bound other than zero, and left it again
+    PRECISION = 7  # the slow rates are lost in the rounding error of the fast ones
+
+
+class Motion(IntEnum):
+    """What a state of an undecided point was last seen to do."""
+
+    UNKNOWN = 0
+    RESTING = 1  # and so were all the others
+    RISING = 2
+    FALLING = 3
+    WIDENING = 4  # its swings
+    NARROWING = 5
+    SWINGING = 6  # over the same range

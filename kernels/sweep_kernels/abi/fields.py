@@ -2,7 +2,7 @@
 
 from enum import IntEnum
 
-from sweep_kernels.abi.codes import Limit, Outcome, Stability
+from sweep_kernels.abi.codes import Limit, Motion, Outcome, Stability
 from sweep_kernels.abi.records import Array, Floats, Link, Record, Scalar, Vector
 
 SAMPLES = 4  # of each error-controlled step, when measuring
@@ -116,8 +116,11 @@ class Point(Record):
     real = Vector(float)  # of the eigenvalues
     imaginary = Vector(float)
     scale = Vector(float)  # the largest magnitude on the way
+    slow_modes = Scalar(float)  # of a POLISHED point: how many are far below the fastest
     # The rest is not set for a POLISHED point.
     limit = Scalar(Limit)
+    motion = Scalar(Motion)
+    mover = Scalar(float)  # the state that has that motion
     lyapunov = Scalar(float)
     period = Scalar(float)
     lap_time = Scalar(float)  # the mean
@@ -160,6 +163,7 @@ class Lane(Record):
     h_max = Scalar(float)
     forcing = Scalar(float)  # its period; 0 for none; minus the shortest if they are incommensurate
     t_steady = Scalar(float)  # from then on the equations are autonomous or periodic
+    t_patience = Scalar(float)  # no equilibrium is sought before then
     t_limit = Scalar(float)  # by then they have reached their limit
     kind = Vector(Kind)
     population = Vector(bool)

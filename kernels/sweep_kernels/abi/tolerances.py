@@ -51,8 +51,10 @@ LEAST_SIZE = 1e-6  # of its peak: the size of a state whose root is smaller, but
 LINEARITY = 0.25  # by this share Newton's first step may miss, and a rate may vary on the way
 FIRST_STEP_ERROR = 1e-11  # of the root: what rounding adds to that miss
 HALVING = 1e-2  # towards a double root the step goes half the way, to within this share
+CREEPING = 8  # steps after which Newton's method must be nearing a multiple root,
+CREPT = 0.1  # so that a state with less than this share left is tried as zero
 ON_THE_ROOT = 1e-10  # so near that a rate's variation on the way is rounding
-NEGLIGIBLE = 1e-12  # of the largest eigenvalue, or of a state's peak: less is rounding error
+NEGLIGIBLE = 1e-12  # of the largest eigenvalue, or of a state's peak: less may be rounding error
 SPLIT_PAIR = 1e-7  # rounding splits a double eigenvalue or root by its own square root
 LINE_NEARNESS = 1e-8  # on a line of equilibria, all of the way still to go decides the end
 LINE_FLOOR = 1e-60  # of its peak: a species that stops above this on such a line is present
@@ -69,6 +71,14 @@ CONSTANT = 1e-10  # the same where the equations are singular, and nothing else 
 STUCK_SPAN = 1e-9  # of the time so far: so short a window is stuck at the edge of the domain,
 STUCK_SPEED = 1e-20  # if the rates could still move the state by this share of its size
 UNEXCITED_GROWTH = 1e-2  # in a period: a mode that a forced rest point does not show is unstable
+
+# ---- Rates far apart ----
+SLOW = 1e-8  # of the fastest: a slower mode leaves a root too few digits in floats
+NUDGE = 1e-13  # of each parameter and state: a mode that this changes is rounding error
+DECAY_WAIT = 40  # e-foldings of a hidden mode, after which the state is as near as it gets,
+NOISY_NEARNESS = 0.05  # which is this near where rounding shakes the slow rates
+RETURN_WAIT = 1e3  # those of a hidden growing mode, after which even FLOOR has grown large
+ABOVE_NOISE = 10  # some state's range must be this many times what rounding does to it in a lap
 
 # ---- Windows and distances ----
 FIRST_WINDOW = 96  # steps; about one lap

@@ -18,12 +18,16 @@ _AT_ROOT, _AT_CORNER, _WITHIN, _BASIS, _ROOT_WITHIN, _CORNER_WITHIN = range(2, 8
 
 
 @compiled
-def rare_species_returns(lane: Lane, at_root: Floats, zero: float) -> bool:
-    """Whether a species that the root lacks is present, however rare, and would grow."""
+def rare_species_returns(lane: Lane, at_root: Floats, at_corner: Floats, zero: float) -> bool:
+    """Whether a species that the root lacks is present, however rare, and would grow.
+
+    Its rate is no rounding error, however fast the other modes, if it holds at the corner too.
+    """
     for i in range(lane.n):
-        rare = lane.root[i] == 0 and lane.x[i] != 0 and lane.proportional[i]
-        if rare and growth_rate(lane, at_root[i, i], 0.0) > zero:
-            return True
+        if lane.root[i] == 0 and lane.x[i] != 0 and lane.proportional[i]:
+            variation = abs(at_corner[i, i] - at_root[i, i]) / tol.LINEARITY
+            if growth_rate(lane, at_root[i, i], 0.0) > min(zero, variation):
+                return True
     return False
 
 
@@ -57,6 +61,20 @@ def _resting_if_attracting(lane: Lane, modes: Modes, m: int, at_corner: Floats, 
         return resting
     finite = find_modes(lane, at_corner, m, corner) >= 0
     return resting if finite and linearisation_holds(modes, corner, resting) else NOT_ATTRACTING
+
+
+@compiled
+def _zero(lane: Lane, modes: Modes, at_corner: Floats, rounding: float) -> float:
+    """The rate up to which a mode is at rest: `rounding`, unless a slower one holds at the corner.
+
+    `pipeline/slow_modes.py` looks again at every mode that is so slow.
+    """
+    laws = lane.job.laws
+    if lane.job.adaptive and laws < lane.n and -rounding <= modes.growth[laws] < 0:
+        finer = -0.5 * modes.growth[laws]
+        if _resting_if_attracting(lane, modes, lane.n, at_corner, finer) == laws:
+            return finer
+    return rounding
 
 
 @compiled
@@ -101,17 +119,30 @@ def double_root(lane: Lane, modes: Modes, at_corner: Floats, gap: float) -> bool
 
 
 @compiled
+def _idle_states(lane: Lane, at_root: Floats) -> int:
+    """How many affect no rate at the root, like the susceptible once an epidemic is over."""
+    count = 0
+    for j in range(lane.n):
+        idle = True
+        for i in range(lane.n):
+            idle &= at_root[i, j] == 0
+        count += idle
+    return count
+
+
+@compiled
 def judge(lane: Lane, at_root: Floats, at_corner: Floats) -> bool:
     """Write the verdict `equilibrium` if no rare species returns, and the root attracts the state.
 
     It attracts from all sides, or as a double root from this side, or within an invariant subspace.
     """
     n, modes = lane.n, empty_modes(lane, _AT_ROOT)
-    zero = tol.NEGLIGIBLE * find_modes(lane, at_root, n, modes)  # a smaller rate is rounding error
-    if not zero >= 0:
+    fastest = find_modes(lane, at_root, n, modes)
+    if not fastest >= 0:
         lane.singular = True
         return False
-    if rare_species_returns(lane, at_root, zero):
+    zero = _zero(lane, modes, at_corner, tol.NEGLIGIBLE * fastest)
+    if rare_species_returns(lane, at_root, at_corner, zero):
         return False
     gap = 0.0  # from the state to the root
     for i in range(n):
@@ -137,9 +168,12 @@ def judge(lane: Lane, at_root: Floats, at_corner: Floats) -> bool:
         return False
     if stability == Stability.NODE and on_a_line:
         stability = Stability.NEUTRAL
+    slow = 0
     for i in range(n):
+        slow += abs(modes.growth[i]) <= tol.SLOW * fastest
         if stability == Stability.NODE and abs(modes.imaginary[i]) > zero:
             stability = Stability.FOCUS
+    lane.point.slow_modes = slow if slow and slow > _idle_states(lane, at_root) else 0
     _write(lane, modes, at_root, stability, on_a_line)
     return True
 

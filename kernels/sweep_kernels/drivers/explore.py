@@ -12,6 +12,7 @@ from sweep_kernels.drivers.aperiodic import calm, chaotic, laps_of, recurrent
 from sweep_kernels.drivers.coordinates import is_angle, is_plain
 from sweep_kernels.drivers.endings import conclude, ended, give_up, note_negative, spent, undecided
 from sweep_kernels.drivers.functions import compiled
+from sweep_kernels.drivers.motion import note_motion
 from sweep_kernels.drivers.report import report
 from sweep_kernels.drivers.returns import returned
 from sweep_kernels.drivers.schedule import driver, park, resume, save, too_stiff, unpark
@@ -89,6 +90,8 @@ def _chaos(lane: Lane, last_chance: bool) -> bool:
 def _close_window(lane: Lane) -> bool:
     """Draw what follows from a whole window, or else open one twice as long."""
     span, laps, growth = lane.t - lane.t_anchor, laps_of(lane), lane.growth
+    if lane.window > tol.FIRST_WINDOW:
+        note_motion(lane)
     if ranges.running_away(lane, span):
         conclude(lane, Outcome.DIVERGED)
         return True

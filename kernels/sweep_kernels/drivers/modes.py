@@ -43,16 +43,22 @@ def growth_rate(lane: Lane, real: float, imaginary: float) -> float:
 
 @compiled
 def find_modes(lane: Lane, matrix: Floats, m: int, modes: Modes) -> float:
-    """List the eigenvalues by falling growth. Returns the size of the largest, or NaN."""
+    """List the eigenvalues by falling growth. Returns the size of the largest, or NaN.
+
+    That of an absent species may be infinite, as under a root, and then sets no size.
+    """
+    total = math.inf
     if m == 2:  # as on most maps, where the way round by a copy would show
         total = abs(matrix[0, 0]) + abs(matrix[0, 1]) + abs(matrix[1, 0]) + abs(matrix[1, 1])
+    if total < math.inf:
         pair(matrix[0, 0], matrix[0, 1] * matrix[1, 0], matrix[1, 1], modes, 0)
     else:
         copy, total = scratch(lane, 0, lane.n), 0.0
         for i in range(m):
             for j in range(m):
                 copy[i, j] = matrix[i, j]
-                total += abs(copy[i, j])
+                if not (i == j and m == lane.n and lane.root[i] == 0 and math.isinf(copy[i, j])):
+                    total += abs(copy[i, j])
         if total < math.inf:
             eigenvalues(copy, m, modes)
     if not total < math.inf:
@@ -63,7 +69,8 @@ def find_modes(lane: Lane, matrix: Floats, m: int, modes: Modes) -> float:
         if abs(imaginary) < tol.SPLIT_PAIR * abs(real):
             imaginary = 0.0
         growth = growth_rate(lane, real, imaginary)
-        largest = max(largest, abs(real) + abs(imaginary)) + 0 * growth  # which passes a NaN on
+        if not math.isinf(growth):
+            largest = max(largest, abs(real) + abs(imaginary)) + 0 * growth  # which passes a NaN on
         while k and modes.growth[k - 1] < growth:
             modes.real[k], modes.imaginary[k] = modes.real[k - 1], modes.imaginary[k - 1]
             modes.growth[k] = modes.growth[k - 1]

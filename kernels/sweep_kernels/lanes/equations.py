@@ -1,5 +1,6 @@
 """The model's right-hand side and its derivatives, in the steppers' coordinates."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any
@@ -24,6 +25,7 @@ from sweep_kernels.symbolic.expr import (
     uses_time,
     walk,
 )
+from sweep_kernels.symbolic.form import degree, flat_on_faces
 from sweep_kernels.symbolic.rounding import magnitudes
 from sweep_kernels.symbolic.timing import next_break
 
@@ -45,6 +47,9 @@ class Equations:
         self.mortal: list[int] = []  # the states that may die out in a finite time
         if variant.scheme.adaptive:
             self.slopes = self._guarded(self.slopes)
+        self.slopes = flat_on_faces(
+            self.slopes, [form.states[i] for i in form.steep if form.per_capita[i]]
+        )
         self._paces = [ONE] * self.n
         if variant.scheme.fixed and variant.task != Task.PROBE and self.size <= UNROLLED:
             self._paces, self.slopes = map(list, zip(*map(self._split, self.slopes), strict=True))
@@ -130,18 +135,31 @@ class Equations:
 
     @cached_property
     def _rates(self) -> Routine:
+        """(t, x, y, k), or with a tangent vector (t, x, y, v, k, its rates)."""
+        inputs, slopes = [self.states, self._symbols("y")], self._beyond_floor(self.slopes)
         if self.variant.tangents:
-            return self.routine(
-                [self.states, self._symbols("v")], self.slopes, self._tangent_slopes
-            )
-        return self.routine([self.states], self.slopes)
+            tangent = self._beyond_floor(self._tangent_slopes)
+            return self.routine([*inputs, self._symbols("v")], slopes, tangent)
+        return self.routine(inputs, slopes)
+
+    def _beyond_floor(self, roots: list[Expr]) -> list[Expr]:
+        """The logarithm of a state goes on falling with its coordinate, where the state cannot."""
+        further: dict[Expr, Expr] = {}
+        y = self._symbols("y")
+        for node in walk(roots):
+            for i, x in enumerate(self.states if node.op in ("log", "log10") else []):
+                if self.coordinates[i].transformed and (power := degree(node.args[0], x)):
+                    depth = apply("min", y[i] - self.given(Lane.y_floor, i), 0)
+                    unit = 1.0 if node.op == "log" else math.log10(math.e)
+                    further[node] = further.get(node, node) + power * unit * depth
+        return substitute(roots, further)
 
     def rates(self, t: Lanes, z: Rows, k: Rows) -> None:
         self.x = self.states_at(t, z)
         if not self.variant.tangents:
-            self._rates(t, self.x, k)
+            self._rates(t, self.x, z, k)
         for j in self.code.each(self.variant.tangents + 1, 1, unroll=self.n <= 4):
-            self._rates(t, self.x, z.after(j * self.n), k, k.after(j * self.n))
+            self._rates(t, self.x, z, z.after(j * self.n), k, k.after(j * self.n))
 
     def entries(self, rows: Sequence[Sequence[Expr]]) -> dict[int, Expr]:
         """The entries of a matrix that are not always zero, by position."""

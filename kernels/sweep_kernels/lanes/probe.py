@@ -39,7 +39,7 @@ class Probe:
         )
         ready = (
             block[Lane.busy]
-            & (block[Lane.t] >= block[Lane.t_steady])
+            & (block[Lane.t] >= larger(block[Lane.t_steady], block[Lane.t_patience]))
             & block[Lane.forcing].equals(0.0)
         )
         wanted = due & ready
@@ -98,8 +98,13 @@ class Probe:
         for i in self.solver.span():
             bound[0] = self.size[i]
             for j in self.solver.span():
-                bound[0] = bound[0] + abs(self.matrix[i * n + j] * self.root[j])
-            unsolved.put(0, 1.0, ~(abs(self.f[i]) <= tol.RESIDUAL * bound[0]))
+                entry = self.matrix[i * n + j]
+                if self.form.steep:
+                    entry = where(self.root[j].equals(0.0) & (abs(entry) > 0.0), 0.0, entry)
+                bound[0] = bound[0] + abs(entry * self.root[j])
+            solved = abs(self.f[i]) <= tol.RESIDUAL * bound[0]
+            unsolved.put(0, 1.0, ~solved)
+            self.f.put(i, 0.0, solved)  # or a fast rate's rounding would shake the slow states
             total[0] = total[0] + bound[0]
         finite = total[0] < math.inf
         return unsolved[0].equals(0.0) & finite, finite
@@ -130,6 +135,8 @@ class Probe:
             else:
                 trying = (count >= 1.0) & (count < _ZERO_TRIALS) & old.differs(0.0)
                 vanishes = trying & (abs(new) < tol.NEGLIGIBLE * self.scale[i])
+                creeping = (count >= float(tol.CREEPING)) & (count < tol.CREEPING + 2.0)
+                vanishes = vanishes | (creeping & (abs(new) < tol.CREPT * abs(x)))
                 vanishes = vanishes | (
                     (self.block.flag(Lane.population, i)) & (x >= 0.0) & (new < 0.0)
                 )
@@ -145,7 +152,7 @@ class Probe:
     def _near(self) -> Lanes:
         """Whether the state is close to the root, and the first step went most of the way.
 
-        Towards a double root it goes half the way.
+        Towards a double root it goes half the way, and right beside any multiple root some way.
         """
         near = self.code.lift(1, "i1")
         distance = miss = self.code.lift(0.0)
@@ -162,7 +169,8 @@ class Probe:
             distance = larger(distance, gap * inverse)
             miss = larger(miss, abs(self.first[i] - root) * inverse)
         halved = abs(miss - 0.5 * distance) < tol.HALVING * distance
-        return near & ((miss <= tol.LINEARITY * distance + tol.FIRST_STEP_ERROR) | halved)
+        beside = (distance < tol.LINE_NEARNESS) & (miss < (1 - tol.LINEARITY) * distance)
+        return near & ((miss <= tol.LINEARITY * distance + tol.FIRST_STEP_ERROR) | halved | beside)
 
     def _corner(self) -> None:
         """A point as far from the root, in each state, as the state gets while it spirals in."""

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from sweep_kernels.abi import schemes
 from sweep_kernels.abi.fields import Lane
 from sweep_kernels.abi.schemes import combine
-from sweep_kernels.lanes.builder import Index, Lanes, Rows
+from sweep_kernels.lanes.builder import Index, Lanes, Rows, where
 from sweep_kernels.lanes.equations import Equations
 from sweep_kernels.lanes.linear import Solver
 
@@ -128,7 +128,7 @@ class Rosenbrock(Controlled):
                 equations.drift(t, self.x, self.extra)
                 for i in code.each(n):
                     k[i] = k[i] + self.time[0] * self.extra[i]
-            self.solver.solve(k)
+            self._solve_for_states(k)
             for j in code.each(equations.variant.tangents + 1, 1, unroll=n <= 4):
                 own = k.after(j * n)
                 equations.curvature(t, self.x, self.z.after(j * n), k, self.time, self.extra)
@@ -138,6 +138,15 @@ class Rosenbrock(Controlled):
         for i in code.each(self.size):
             self.new[i] = self.stage[i] + self.k[-1][i]
             self.error[i] = self.k[-1][i]
+
+    def _solve_for_states(self, k: Rows) -> None:
+        """A state that nothing has moved stays exactly put, though pivoting mixes the rows."""
+        start, n = self.equations.block[Lane.y_start], self.equations.n
+        for i in self.code.each(n):
+            self.extra[i] = where(self.z[i].equals(start[i]), k[i], 1.0)
+        self.solver.solve(k)
+        for i in self.code.each(n):
+            k.put(i, 0.0, self.extra[i].equals(0.0))
 
     def dense(self, h: Lanes, i: Index | int) -> Sequence[Lanes | float]:
         flat, linear, square = (self.weighed(weights, i) for weights in schemes.RODAS_DENSE)

@@ -8,16 +8,18 @@ from typing import Any
 import numpy as np
 
 from sweep_kernels.abi import tolerances as tol
-from sweep_kernels.abi.codes import Outcome, Stability, Warnings
+from sweep_kernels.abi.codes import Limit, Motion, Outcome, Stability, Warnings
 from sweep_kernels.abi.coordinates import coordinates_of
 from sweep_kernels.abi.fields import PARKED_VECTORS, Job, Lane, Point, Stage
 from sweep_kernels.abi.problem import Batch, Settings, Stop
 from sweep_kernels.abi.variant import Task, Variant
-from sweep_kernels.pipeline.launch import Launch, Options
+from sweep_kernels.pipeline.launch import Launch, Options, exploring_rtol
 from sweep_kernels.pipeline.libraries import compile_ahead
 from sweep_kernels.pipeline.measurement import NEED_MULTIPLIERS, Measurement, Verdicts
-from sweep_kernels.symbolic.conservation import law_weights
+from sweep_kernels.pipeline.slow_modes import review
+from sweep_kernels.symbolic.conservation import changes, law_weights
 from sweep_kernels.symbolic.expr import walk
+from sweep_kernels.symbolic.residues import exact_laws
 from sweep_kernels.symbolic.system import System
 
 _TOGETHER = 2048  # points that are explored at once, each with room to park its lane
@@ -32,21 +34,48 @@ def _search(launch: Launch, record: Collection[str]) -> Measurement:
     options: Options = {
         Job.t_max: settings.t_max or math.inf,
         Job.max_steps: budget,
-        Job.burst: min(scheme.burst, budget),
         Job.laws: form.conservation_laws,
+        Job.multipliers: bool(NEED_MULTIPLIERS.intersection(record)),
     }
     if scheme.discrete and not any(node.op == "exp" for node in walk(form.rates)):
         options[Job.landing] = scheme.burst  # an exponential would land on zero by underflow
-    launch[Point.negative] = launch[Point.stiff] = False
-    launch.run(Task.SETTLE, np.arange(launch.batch.size), options, settings.rtol or tol.SETTLE_RTOL)
-    rtol = min(settings.rtol or 1.0, tol.CONSERVING_RTOL if options[Job.laws] else tol.EXPLORE_RTOL)
-    options |= {
-        Job.burst: min(scheme.burst, 32),
-        Job.multipliers: bool(NEED_MULTIPLIERS.intersection(record)),
-        Job.shooting_rtol: min(settings.rtol or 1.0, tol.EXPLORE_RTOL),
+    _settle(launch, slice(None), options)
+    # Only these can have totals that the point's own values conserve, or modes that are too slow.
+    stage, stability = launch[Point.stage], launch[Point.stability]
+    slow = launch[Point.slow_modes] > min(form.exact_laws, form.conservation_laws)
+    unsure = np.flatnonzero((stage != Stage.POLISHED) | (stability > Stability.FOCUS) | slow)
+    if len(unsure):
+        own = exact_laws(changes(launch.system), launch.constants_at(unsure), len(unsure))
+        launch.laws[unsure] = np.maximum(own, form.conservation_laws)
+    for laws in sorted(set(launch.laws[unsure].tolist())):
+        points, options[Job.laws] = unsure[launch.laws[unsure] == laws], laws
+        if laws > form.conservation_laws:
+            _settle(launch, points, options)
+        _finish(launch, points, options)
+        if scheme.adaptive:
+            _heed_slow_modes(launch, points, options)
+    return Measurement(launch, budget)
+
+
+def _settle(launch: Launch, points: np.ndarray | slice, options: Options) -> None:
+    fields: Any = Point.negative, Point.stiff
+    for field in fields:
+        launch[field][points] = False
+    burst: Options = {Job.burst: min(launch.scheme.burst, options[Job.max_steps])}
+    rtol = launch.settings.rtol or tol.SETTLE_RTOL
+    launch.run(Task.SETTLE, np.arange(launch.batch.size)[points], options | burst, rtol)
+
+
+def _finish(launch: Launch, points: np.ndarray, options: Options) -> None:
+    """Decide those of the points that have not settled."""
+    rtol = float(exploring_rtol(launch.settings, options[Job.laws]))
+    options = options | {
+        Job.burst: min(launch.scheme.burst, 32),
+        Job.shooting_rtol: min(launch.settings.rtol or 1.0, tol.EXPLORE_RTOL),
         Job.reach: tol.REACH,
     }
-    points = np.flatnonzero(launch[Point.stage] >= Stage.AFRESH)
+    launch[Point.motion][points] = Motion.UNKNOWN
+    points = points[launch[Point.stage][points] >= Stage.AFRESH]
     _explore(launch, points, options, rtol)
     # A neutral orbit never forgets an error, so it is found again from its start.
     cycles = points[launch[Point.outcome][points] == Outcome.CYCLE]
@@ -55,7 +84,21 @@ def _search(launch: Launch, record: Collection[str]) -> Measurement:
     launch[Point.stage][neutral], exact = Stage.AFRESH, min(rtol, tol.NEUTRAL_RTOL)
     options |= {Job.shooting_rtol: exact, Job.reach: tol.NEUTRAL_REACH}
     _explore(launch, neutral, options, exact)
-    return Measurement(launch, rtol, budget)
+
+
+def _heed_slow_modes(launch: Launch, points: np.ndarray, options: Options) -> None:
+    """Follow a point for longer if it was only waiting for a mode that floats could not see."""
+    proved = options[Job.laws] - max(launch.form.conservation_laws - launch.form.exact_laws, 0)
+    for nearness in tol.NEARNESS, tol.NOISY_NEARNESS:
+        slow = launch[Point.slow_modes][points] > proved
+        points = points[slow & (launch[Point.stage][points] == Stage.POLISHED)]
+        wait = review(launch, points, proved, nearness)
+        points = points[wait > 0]
+        if len(points) and nearness == tol.NEARNESS:
+            launch.wait(points, launch[Point.t_end][points] + wait[wait > 0])
+            _settle(launch, points, options)
+            _finish(launch, points, options)
+    launch.undecide(points, Limit.PRECISION)
 
 
 def _explore(launch: Launch, everyone: np.ndarray, options: Options, rtol: float) -> None:
@@ -65,7 +108,7 @@ def _explore(launch: Launch, everyone: np.ndarray, options: Options, rtol: float
         points = everyone[first : first + _TOGETHER]
         own = {Job.parked: np.empty((len(points), len(Lane.scalars) + PARKED_VECTORS * n))}
         if laws := options[Job.laws]:
-            values = {k: v[points] if v.ndim else v for k, v in launch.values.items()}
+            values = launch.constants_at(points)
             sizes = np.abs(launch.starts(points))
             sizes = np.where(sizes > 0, sizes, sizes.max(axis=1, keepdims=True))
             own[Job.law_weights] = law_weights(launch.system, values, sizes, laws)
@@ -108,9 +151,10 @@ def classify(
 ) -> Verdicts:
     """The result's variables for each point, as arrays that may share memory.
 
-    Besides those of a result there are `limit`, `present` (which states are not extinct),
-    `scale` (their largest magnitude) and `shape` (correlations along a cycle). `record` adds the
-    variables that are computed on request.
+    Besides those of a result there are `present` (which states are not extinct), `scale` (their
+    largest magnitude), `shape` (correlations along a cycle), `own_laws` (whether the point's values
+    conserve a further total) and, of an undecided point, `limit`, and the `motion` of the state
+    `mover`. `record` adds the variables that are computed on request.
     """
     launch = Launch(system, batch, settings, stop)
     with np.errstate(all="ignore"):

@@ -6,13 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from sweep_kernels.abi import tolerances as tol
+from sweep_kernels.abi.codes import Limit, Outcome, Stability
 from sweep_kernels.abi.fields import Halt, Job, Lane, Point, Stage
 from sweep_kernels.abi.problem import Batch, Settings, Stop, Stopped
 from sweep_kernels.abi.records import Field, Vector
 from sweep_kernels.abi.schemes import ITERATION, SCHEMES, Scheme
 from sweep_kernels.abi.variant import Task, Variant
 from sweep_kernels.pipeline.libraries import driver, kernels
-from sweep_kernels.symbolic.expr import evaluate
+from sweep_kernels.symbolic.conservation import changes
+from sweep_kernels.symbolic.expr import ZERO, evaluate
 from sweep_kernels.symbolic.form import form_of
 from sweep_kernels.symbolic.system import System
 from sweep_kernels.symbolic.timing import timing_of
@@ -24,6 +27,10 @@ _SCRATCH = 13  # matrices that a driver may ask of `modes.scratch`
 
 def scheme_of(system: System, settings: Settings) -> Scheme:
     return ITERATION if system.discrete else SCHEMES[settings.method]
+
+
+def exploring_rtol(settings: Settings, laws: Any) -> np.ndarray:
+    return np.minimum(settings.rtol or 1.0, np.where(laws, tol.CONSERVING_RTOL, tol.EXPLORE_RTOL))
 
 
 class Launch:
@@ -44,6 +51,8 @@ class Launch:
         self.step = np.asarray(batch.dt if self.scheme.fixed else 1.0, dtype=float)
         self.dt = np.broadcast_to(self.step, batch.size)
         self.forcing = np.broadcast_to(self.schedule.forcing, batch.size)
+        self.laws = np.full(batch.size, self.form.conservation_laws, np.int16)
+        self._patience: float | np.ndarray = 0.0
         self._scalars = np.empty((len(Point.scalars), batch.size))
         self._vectors = np.empty((len(Point.vectors), batch.size, self.form.n))
         self._prepared: dict[tuple[Variant, float], Options] = {}
@@ -64,6 +73,7 @@ class Launch:
             Lane.h_max.row: schedule.h_max,
             Lane.forcing.row: schedule.forcing,
             Lane.t_steady.row: schedule.t_steady,
+            Lane.t_patience.row: self._patience,
             Lane.t_limit.row: schedule.t_limit,
         }
         given |= dict(enumerate(self.constants, variant.constants))
@@ -157,6 +167,37 @@ class Launch:
         if task == Task.SPECTRUM:  # one long step can flatten the tangent vectors
             implicit[Job.burst] = 1
         self.run(task, points[stiff], options | implicit, rtol)
+
+    def wait(self, points: np.ndarray, until: np.ndarray) -> None:
+        """Seek no equilibrium at these points before these times."""
+        self._patience = np.array(np.broadcast_to(self._patience, self.batch.size))
+        self._patience[points] = until
+        self._prepared.clear()
+
+    def undecide(self, points: np.ndarray, limit: Limit) -> None:
+        """Take back the verdict `equilibrium`."""
+        fields: Options = {
+            Point.stage: Stage.DECIDED,
+            Point.outcome: Outcome.UNDECIDED,
+            Point.stability: Stability.NONE,
+            Point.limit: limit,
+            Point.smooth: not self.system.discrete,
+            **dict.fromkeys((Point.period, Point.lyapunov, Point.real, Point.imaginary), np.nan),
+        }
+        for field, value in fields.items():
+            self[field][points] = value
+
+    def values_at(self, points: Any) -> dict[str, np.ndarray]:
+        return {name: value[points] if value.ndim else value for name, value in self.values.items()}
+
+    def constants_at(self, points: np.ndarray) -> dict[str, np.ndarray]:
+        """The parameters, and the states whose rate is written as 0."""
+        rates, part = changes(self.system), self.batch.take(points)
+        return self.values_at(points) | {
+            name: np.asarray(start, dtype=float)
+            for name, rate, start in zip(self.system.states, rates, part.initial, strict=True)
+            if rate is ZERO
+        }
 
     def starts(self, points: np.ndarray) -> np.ndarray:
         columns = [np.broadcast_to(x, self.batch.size)[points] for x in self.batch.initial]

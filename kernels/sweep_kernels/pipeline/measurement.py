@@ -7,26 +7,31 @@ from typing import Any
 import numpy as np
 
 from sweep_kernels.abi import tolerances as tol
-from sweep_kernels.abi.codes import Limit, Outcome, Stability
+from sweep_kernels.abi.codes import Limit, Motion, Outcome, Stability
 from sweep_kernels.abi.coordinates import wrapped
 from sweep_kernels.abi.fields import PEAKS, Job, Point, Stage, Sums
 from sweep_kernels.abi.records import Field
 from sweep_kernels.abi.variant import Task
-from sweep_kernels.pipeline.launch import Launch, Options
-from sweep_kernels.symbolic.calculus import jacobian
+from sweep_kernels.pipeline.launch import Launch, Options, exploring_rtol
+from sweep_kernels.pipeline.slow_modes import shaking
+from sweep_kernels.symbolic.conservation import changes
 from sweep_kernels.symbolic.expr import Expr, evaluate, symbol
+from sweep_kernels.symbolic.form import jacobian_on_faces
+from sweep_kernels.symbolic.rounding import magnitudes
 
 Verdicts = dict[str, np.ndarray]
 _TRANSIENT_RTOL = 1e-7
 _CHAOS_RTOL = 1e-5  # the error of a finite sample is far above that of a step
 _RESOLVED = 1e-4  # a smaller multiplier has too few digits for its exponent
 NEED_MULTIPLIERS = {"multiplier_real", "multiplier_imag", "spectrum"}
+_OF_AN_ATTRACTOR = {"period", "lyapunov", "minimum", "maximum", "average", "peaks"}
+_OF_AN_ATTRACTOR |= {"eigenvalue_real", "eigenvalue_imag"}
 _TRANSIENT = {"highest", "lowest", "t_highest", "settling_time"}
 
 
 class Measurement:
-    def __init__(self, launch: Launch, rtol: float, budget: int) -> None:
-        self.launch, self.rtol, self.budget = launch, rtol, budget
+    def __init__(self, launch: Launch, budget: int) -> None:
+        self.launch, self.budget = launch, budget
         self.size, self.n = launch.batch.size, launch.form.n
         self.columns = self.n + len(launch.form.observed)
         self.angles = np.flatnonzero(launch.form.angles)
@@ -53,8 +58,10 @@ class Measurement:
             "eigenvalue_imag": launch[Point.imaginary],
             "present": final != 0,
             "scale": launch[Point.scale],
+            "own_laws": launch.laws > launch.form.conservation_laws,
         }
         self._describe_resting(found)
+        self._add_motion(found)
         found["final"] = self._with_observed(final)
         for name in ("minimum", "maximum", "average"):
             found[name] = found["final"].copy() if len(others) else found["final"]
@@ -62,6 +69,7 @@ class Measurement:
         if launch.scheme.fixed:  # the judge lists modes by the scheme's growth
             self._sort_modes(found, slice(None))
         self._measure(found, "peaks" in record)
+        self._check_moving(found)
         self._add_exponents(found)
         if NEED_MULTIPLIERS.intersection(record):
             self._add_multipliers(found)
@@ -82,11 +90,33 @@ class Measurement:
 
     def _add_exponents(self, found: Verdicts) -> None:
         """At the equilibria that have none yet, leaving out the modes of conserved totals."""
-        rates, laws = self._growth_rates(found, slice(None)), self.launch.form.conservation_laws
-        if 0 < laws < self.n:
-            rates = np.take_along_axis(rates, np.argsort(np.abs(rates), axis=1)[:, laws:], axis=1)
-        leading = rates.max(axis=1) if laws else rates[:, 0]
+        rates, laws = self._growth_rates(found, slice(None)), self.launch.laws
+        leading = rates[:, 0]
+        if laws.any():
+            rates = np.take_along_axis(rates, np.argsort(np.abs(rates), axis=1), axis=1)
+            left_out = np.arange(self.n) < np.where(laws < self.n, laws, 0)[:, None]
+            leading = np.where(left_out, -np.inf, rates).max(axis=1)
         np.copyto(found["lyapunov"], leading, where=np.isnan(found["lyapunov"]))
+
+    def _add_motion(self, found: Verdicts) -> None:
+        """As the last whole window showed it, or else by the last rates."""
+        launch, limits = self.launch, found["limit"][self.others]
+        points = self.others[np.isin(limits, (Limit.MAX_STEPS, Limit.T_MAX))]
+        found["motion"], found["mover"] = (
+            np.zeros(self.size, np.int8),
+            np.zeros(self.size, np.int16),
+        )
+        found["motion"][points] = launch[Point.motion][points]
+        seen = points[found["motion"][points] != Motion.UNKNOWN]
+        found["mover"][seen] = launch[Point.mover][seen]
+        if len(points := np.setdiff1d(points, seen)):
+            rates = self._evaluate(changes(launch.system), points, launch[Point.t_end][points]).T
+            rates = np.nan_to_num(rates / launch[Point.scale][points])
+            found["mover"][points] = mover = np.abs(rates).argmax(axis=1)
+            rate = rates[range(len(points)), mover]
+            found["motion"][points] = np.select(
+                [rate > 0, rate < 0], [Motion.RISING, Motion.FALLING]
+            )
 
     def _add_multipliers(self, found: Verdicts) -> None:
         launch, cycles = self.launch, self.outcome == Outcome.CYCLE
@@ -101,11 +131,12 @@ class Measurement:
         values[self.others] = self.launch[field][self.others]
         return values
 
-    def _evaluate(self, roots: list[Expr], points: Any, t: Any) -> np.ndarray:
-        """Expressions at the final state, with the points along the last axis."""
-        values = {k: v[points] if v.ndim else v for k, v in self.launch.values.items()}
-        final = self.launch[Point.final][points]
-        values |= dict(zip(self.launch.system.states, final.T, strict=True))
+    def _evaluate(self, roots: list[Expr], points: Any, t: Any, final: Any = None) -> np.ndarray:
+        """Expressions at the final state or another, with the points along the last axis."""
+        final = self.launch[Point.final][points] if final is None else final
+        values = self.launch.values_at(points) | dict(
+            zip(self.launch.system.states, final.T, strict=True)
+        )
         return np.array(np.broadcast_arrays(final[:, 0], t, *evaluate(roots, values, t))[2:])
 
     def _with_observed(self, final: np.ndarray) -> np.ndarray:
@@ -134,7 +165,10 @@ class Measurement:
         launch, points = self.launch, self.resting
         if not len(points):
             return
-        rows = jacobian(launch.system.rates, [symbol(name) for name in launch.system.states])
+        points = self.resting = points[~self._held_by_floor(found, points)]
+        rows = jacobian_on_faces(
+            launch.system.rates, [symbol(name) for name in launch.system.states]
+        )
         phases = np.arange(24)[:, None] / 24 * np.abs(launch.forcing[points])
         times = launch[Point.t_end][points] + (
             np.floor(phases) if launch.system.discrete else phases
@@ -155,6 +189,20 @@ class Measurement:
         found["stability"][points] = np.where(stability == Stability.STABLE, stable, stability)
         self._check_resting(found, points[finite])
 
+    def _held_by_floor(self, found: Verdicts, points: np.ndarray) -> np.ndarray:
+        """Take back a rest that would be elsewhere if the vanished states had fallen further."""
+        launch, rates = self.launch, changes(self.launch.system)
+        final, starts = launch[Point.final][points], launch.starts(points)
+        vanished, t = (final == 0) & (starts != 0), launch[Point.t_end][points]
+        high, low = (
+            np.where(vanished, x * np.sign(starts), final) for x in (tol.VANISHED, tol.DEEP)
+        )
+        change = self._evaluate(rates, points, t, high) - self._evaluate(rates, points, t, low)
+        felt = np.abs(change) > tol.STILL * self._evaluate(magnitudes(rates), points, t, high)
+        held = (felt.T & (final != 0)).any(axis=1)
+        self._take_back(found, points[held], Limit.UNDERFLOW)
+        return held
+
     def _check_resting(self, found: Verdicts, points: np.ndarray) -> None:
         """Look for a growing mode where the trajectory itself could not show one."""
         launch = self.launch
@@ -167,12 +215,23 @@ class Measurement:
         grows = (
             self._exponents(points)[:, 0] * launch[Point.lap_time][points] > tol.UNEXCITED_GROWTH
         )
-        found["stability"][points[grows]] = np.where(
-            sunk[grows], Stability.NONE, Stability.UNSTABLE
-        )
-        lost = points[grows & sunk]
-        self.outcome[lost], found["limit"][lost] = Outcome.UNDECIDED, Limit.UNDERFLOW
-        found["eigenvalue_real"][lost] = found["eigenvalue_imag"][lost] = np.nan
+        found["stability"][points[grows]] = Stability.UNSTABLE
+        self._take_back(found, points[grows & sunk], Limit.UNDERFLOW)
+
+    def _check_moving(self, found: Verdicts) -> None:
+        """The rounding of fast rates can keep a stiff point moving where it should rest."""
+        points = self.moving[self.launch[Point.stiff][self.moving] != 0]
+        if len(points):
+            extent = (found["maximum"][points] - found["minimum"][points])[:, : self.n]
+            noise = (extent <= tol.ABOVE_NOISE * shaking(self.launch, points)).all(axis=1)
+            self._take_back(found, points[noise], Limit.PRECISION)
+            self.moving = np.setdiff1d(self.moving, points[noise])
+
+    def _take_back(self, found: Verdicts, points: np.ndarray, limit: Limit) -> None:
+        self.outcome[points], found["limit"][points] = Outcome.UNDECIDED, limit
+        found["stability"][points] = Stability.NONE
+        for name in found.keys() & _OF_AN_ATTRACTOR:
+            found[name][points] = np.nan
 
     def _polish(self, points: np.ndarray, times: np.ndarray, matrices: np.ndarray) -> None:
         """One step of Newton's method on the mean rates, from a state already right to 1e-7."""
@@ -187,9 +246,10 @@ class Measurement:
     def _pass(self, task: Task, points: np.ndarray, options: Options) -> None:
         """Run a driver with the stepper that each point ended on."""
         options = {Job.max_steps: 4 * self.budget, Job.burst: 1} | options
-        launch, rtol = self.launch, np.full(self.size, self.rtol)
+        launch = self.launch
+        rtol = exploring_rtol(launch.settings, launch.laws)
         if Job.transient in options:
-            rtol[:] = min(self.rtol, _TRANSIENT_RTOL)
+            rtol = np.minimum(rtol, _TRANSIENT_RTOL)
         else:
             rtol[self.outcome == Outcome.CHAOS] = min(_CHAOS_RTOL, launch.settings.rtol or 1.0)
             np.copyto(rtol, launch[Point.rtol], where=self.outcome == Outcome.CYCLE)

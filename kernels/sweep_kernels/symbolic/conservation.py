@@ -142,7 +142,7 @@ def law_weights(system: System, values: Mapping[str, Any], sizes: np.ndarray, co
     shares = random.uniform(0.05, 1, (n, 2 * n + 4, 1))
     states = dict(zip(system.states, shares * sizes.T[:, None], strict=True))
     times = np.broadcast_to(np.exp(random.normal(0, 5, shares.shape[1:])), (2 * n + 4, points))
-    found = evaluate(changes(system), {**values, **states}, times)
+    found = evaluate(changes(system), {**states, **values}, times)
     rates = np.array(np.broadcast_arrays(times, *found)[1:]).T  # [point, draw, state]
     rates = np.where(np.isfinite(rates).all(axis=2, keepdims=True), rates, 0.0)
     units = np.abs(rates).max(axis=1, keepdims=True)

@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 
 from sweep_kernels.symbolic.calculus import derivative, jacobian
 from sweep_kernels.symbolic.cancellation import without_cancellation
-from sweep_kernels.symbolic.conservation import count_laws
+from sweep_kernels.symbolic.conservation import changes, count_laws
 from sweep_kernels.symbolic.expr import (
     ONE,
     STEPS,
@@ -20,6 +20,7 @@ from sweep_kernels.symbolic.expr import (
     walk,
 )
 from sweep_kernels.symbolic.regroup import regrouped
+from sweep_kernels.symbolic.residues import exact_laws
 from sweep_kernels.symbolic.system import System
 
 
@@ -71,6 +72,18 @@ def per_capita(rate: Expr, state: Expr) -> Expr | None:
     return None if ZERO in substitute(denominators([g]), {state: ZERO}) else g
 
 
+def degree(root: Expr, state: Expr) -> float:
+    """The p in `root = state^p * (what does not hold the state)`, or else 0."""
+    powers, holding = {state: 1.0}, depending_on([root], [state])
+    for node in walk([root]):
+        if node in holding and node.args:
+            a, b = (powers.get(arg, 0.0) for arg in (node.args[0], node.args[-1]))
+            exponent = node.args[-1].value if node.args[-1].op == "number" else math.nan
+            rules = {"mul": a + b, "div": a - b, "pow": a * exponent, "sqrt": a / 2}
+            powers[node] = a if node.op in ("neg", "abs") else rules.get(node.op, math.nan)
+    return 0.0 if math.isnan(power := powers.get(root, 0.0)) else power
+
+
 def bound(g: Expr, state: Expr, variables: Sequence[Expr]) -> Expr:
     """The K of a factor of g such as `1 - state/K`, or else zero."""
     others = depending_on([g], [x for x in variables if x is not state])
@@ -80,6 +93,53 @@ def bound(g: Expr, state: Expr, variables: Sequence[Expr]) -> Expr:
             if slope is not ZERO and state not in walk([slope]):
                 return -substitute([factor], {state: ZERO})[0] / slope
     return ZERO
+
+
+def _powers(roots: Sequence[Expr]) -> list[Expr]:
+    """Those whose exponent may not be whole."""
+    return [
+        node
+        for node in walk(roots)
+        if node.op == "sqrt"
+        or (node.op == "pow" and (node.args[1].op != "number" or node.args[1].value % 1))
+    ]
+
+
+def flat_on_faces(roots: Sequence[Expr], species: Sequence[Expr]) -> list[Expr]:
+    """The same values, but with no slope in a power of a species that is absent."""
+    for x in species:
+        powers = [node for node in _powers(roots) if degree(node.args[0], x) > 0]
+        pairs = zip(powers, substitute(powers, {x: ZERO}), strict=True)
+        roots = substitute(roots, {node: apply("if", x, node, absent) for node, absent in pairs})
+    return list(roots)
+
+
+def _under_roots(rates: Sequence[Expr], states: Sequence[Expr]) -> list[int]:
+    """The states that stay at zero once there, where a root or a power of them is zero too."""
+    powers, found = _powers(rates), []
+    for i in (i for i, x in enumerate(states) if x in walk(node.args[0] for node in powers)):
+        bases = substitute([node.args[0] for node in powers], {states[i]: ZERO})
+        gone = {node: ZERO for node, base in zip(powers, bases, strict=True) if base is ZERO}
+        if gone and substitute([rates[i]], gone | {states[i]: ZERO}) == [ZERO]:
+            found.append(i)
+    return found
+
+
+def jacobian_on_faces(rates: Sequence[Expr], states: Sequence[Expr]) -> list[list[Expr]]:
+    """Where a species is absent, the face and that species are judged apart.
+
+    Its row holds only its growth rate, so its column changes no eigenvalue. Slopes there that
+    do not exist, like that of `x^0.3`, are left out.
+    """
+    rows = jacobian(rates, states)
+    for i in _under_roots(rates, states):
+        x, g = states[i], per_capita(rates[i], states[i])
+        rows[i][i] = apply("if", x, rows[i][i], g or rows[i][i])
+        for j in set(range(len(states))) - {i}:
+            rows[i][j] = apply("if", x, rows[i][j], 0)
+            finite = apply("lt", apply("abs", rows[j][i]), math.inf)
+            rows[j][i] = apply("if", apply("or", x, finite), rows[j][i], 0)
+    return rows
 
 
 class Form:
@@ -95,6 +155,7 @@ class Form:
         self.angles = [name in system.angles for name in system.states]
         named = [symbol(name) for name in system.states]
         roots = [*without_cancellation(system.rates, named), *system.observed]
+        self.typed = roots[: self.n]  # before constants are gathered, which rounds them
         roots = regrouped(roots, [*named, TIME])
         varying = depending_on(roots, [*named, TIME])
         used = [arg for node in walk(roots) if node in varying for arg in node.args]
@@ -112,14 +173,12 @@ class Form:
         ]
 
     def jacobian(self) -> list[list[Expr]]:
-        """The row of an absent species is its growth rate, even if `x^0.3` has no slope there."""
-        rows = jacobian(self.rates, self.states)
-        for i, (g, x) in enumerate(zip(self.per_capita, self.states, strict=True)):
-            if g and any(node.op in ("pow", "sqrt") for node in walk([g])):
-                rows[i] = [
-                    apply("if", x, entry, g if j == i else 0) for j, entry in enumerate(rows[i])
-                ]
-        return rows
+        return jacobian_on_faces(self.rates, self.states)
+
+    @cached_property
+    def steep(self) -> list[int]:
+        """The species at whose absence a slope may be infinite."""
+        return _under_roots(self.rates, self.states)
 
     @cached_property
     def switches(self) -> bool:
@@ -142,6 +201,12 @@ class Form:
     def conservation_laws(self) -> int:
         """How many weighted sums of the states never change, whatever the parameters."""
         return count_laws(self.system)
+
+    @cached_property
+    def exact_laws(self) -> int:
+        """Those of them that hold without rounding, which could hide a slow loss."""
+        values = {name: math.sqrt(k + math.pi) for k, name in enumerate(self.system.parameters)}
+        return int(exact_laws(changes(self.system), values, 1)[0])
 
 
 @lru_cache(maxsize=32)

@@ -16,7 +16,13 @@ from sweep_kernels.drivers.subspace import invariant_subspace
 )
 def test_a_rare_species_returns_if_it_is_there_and_grows(x, rate, returns):
     rare = lane(x=x, root=0, proportional=True)
-    assert rule.rare_species_returns(rare, np.array([[rate]]), 1e-12) == returns
+    assert rule.rare_species_returns(rare, np.array([[rate]]), np.eye(1), 1e-12) == returns
+
+
+@pytest.mark.parametrize(("corner", "returns"), [(1.1e-20, True), (-1e-9, False)])
+def test_a_slow_invader_returns_if_its_rate_holds_at_the_corner(corner, returns):
+    rare, rates = lane(x=1e-9, root=0, proportional=True), np.array([[[1e-20]], [[corner]]])
+    assert rule.rare_species_returns(rare, *rates, 1e-12) == returns
 
 
 @pytest.mark.parametrize(

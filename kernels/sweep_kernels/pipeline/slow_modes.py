@@ -1,0 +1,154 @@
+"""A second look, with twice the digits, at equilibria that have modes far below the fastest.
+
+`judge` works in floats, where a fast mode's rounding error hides a slow one, and hides the slow
+rates too. Here each mode is held against its own error: it is at rest only if it changes when the
+parameters and the state change by their rounding.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from sweep_kernels.abi import tolerances as tol
+from sweep_kernels.abi.codes import Stability
+from sweep_kernels.abi.fields import Point
+from sweep_kernels.pipeline.launch import Launch
+from sweep_kernels.symbolic import doubled
+from sweep_kernels.symbolic.expr import Expr, symbol
+from sweep_kernels.symbolic.form import Form, jacobian_on_faces
+from sweep_kernels.symbolic.rounding import EPSILON, magnitudes
+
+_BANDS = 5  # of eigenvalues, each `tol.SLOW` times the one before
+_SHIFT = 1e-6  # of the slowest mode: Newton's method then keeps totals, and stays put on a line
+_ENTRIES = 2**15  # of the matrices that are worked on at once
+
+
+@lru_cache(maxsize=32)
+def _entries(form: Form) -> list[Expr]:
+    """Each row of the Jacobian, followed by its rate."""
+    rows = jacobian_on_faces(form.typed, [symbol(name) for name in form.system.states])
+    return [entry for row, rate in zip(rows, form.typed, strict=True) for entry in (*row, rate)]
+
+
+def _linearised(launch: Launch, points: np.ndarray, x: np.ndarray, nudge: float = 0) -> np.ndarray:
+    """[part, point, row, column], with the rates in a last column."""
+    values = launch.values_at(points) | dict(zip(launch.system.states, x.T, strict=True))
+    values = {k: v * (1 + nudge * np.sin(i * i + 1.0)) for i, (k, v) in enumerate(values.items())}
+    t = np.broadcast_to(launch.schedule.t_limit, launch.batch.size)[points]
+    table = doubled.tabulate(_entries(launch.form), values, t)
+    if nudge:  # a mode that is only the rounding of this arithmetic must change too
+        table[1] += nudge * EPSILON * np.sin(np.arange(table.shape[2]) ** 2) * table[0]
+    return table.reshape(2, *x.shape, x.shape[1] + 1)
+
+
+def _eigvals(matrices: np.ndarray) -> np.ndarray:
+    finite = np.isfinite(matrices).all(axis=(1, 2))
+    modes = np.linalg.eigvals(np.where(finite[:, None, None], matrices, 0.0))
+    return np.where(finite[:, None], modes, np.nan).astype(complex)
+
+
+def _by_size(modes: np.ndarray) -> np.ndarray:
+    return np.take_along_axis(modes, np.argsort(np.abs(modes), axis=1, kind="stable"), axis=1)
+
+
+def eigenvalues(matrix: np.ndarray) -> np.ndarray:
+    """Smallest first. The inverse of (shift - matrix) gives those of the shift's size in full."""
+    modes = _by_size(_eigvals(matrix[0]))
+    shift, identity = np.abs(modes[:, -1]), np.zeros_like(matrix)
+    identity[0] = np.eye(matrix.shape[-1])
+    for _ in range(_BANDS):
+        unknown = np.abs(modes) < np.sqrt(tol.SLOW) * shift[:, None]
+        shift, some = shift * tol.SLOW, np.flatnonzero(unknown.any(axis=1))
+        inverse = doubled.solve(shift[some], matrix[:, some], identity[:, some])
+        finer = _by_size(shift[some, None] - 1 / _eigvals(inverse))
+        modes[some] = np.where(unknown[some] & np.isfinite(finer), finer, modes[some])
+    return np.where(np.abs(modes) < np.sqrt(tol.SLOW) * shift[:, None], 0, modes)
+
+
+def _recur(modes: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Which modes grow or decay at much the same rate among the others."""
+    nearest = np.abs(modes[:, :, None] - others[:, None]).argmin(axis=2)
+    change = modes.real - np.take_along_axis(others.real, nearest, axis=1)
+    return np.abs(change) < tol.LINEARITY * np.abs(modes.real)
+
+
+def _slowest(modes: np.ndarray, moving: np.ndarray) -> np.ndarray:
+    return np.where(moving, np.abs(modes.real), np.inf).min(axis=1)
+
+
+def _polished(launch: Launch, points: np.ndarray, x: np.ndarray, shift: np.ndarray) -> np.ndarray:
+    root, going = x.copy(), np.flatnonzero(np.isfinite(shift))
+    for count in range(2 * tol.CREEPING):
+        old, table = root[going], _linearised(launch, points[going], root[going])
+        step = doubled.solve(shift[going], table[..., :-1], table[..., -1:])[:, :, 0]
+        new = np.where((old == 0) & (table[0, ..., -1] == 0), 0.0, old + step)
+        least = tol.CREPT if count == tol.CREEPING else tol.NEGLIGIBLE
+        root[going] = np.where(np.abs(new) < least * np.abs(x[going]), 0.0, new)
+        going = going[(np.abs(root[going] - old) > tol.RESIDUAL * np.abs(old)).any(axis=1)]
+        if not len(going):
+            break
+    return root
+
+
+def shaking(launch: Launch, points: np.ndarray) -> np.ndarray:
+    """How far the rounding of the rates can move each state in a lap of the attractor."""
+    x, states = launch[Point.final][points], launch.system.states
+    values = launch.values_at(points) | dict(zip(states, x.T, strict=True))
+    terms = doubled.tabulate(magnitudes(launch.form.typed), values, launch[Point.t_end][points])
+    noise = EPSILON * terms[:, :, None] * np.eye(len(states))
+    matrix = _linearised(launch, points, x)[..., :-1]
+    return np.abs(doubled.solve(1 / launch[Point.lap_time][points], matrix, noise)).sum(axis=2)
+
+
+def _review(launch: Launch, points: np.ndarray, proved: int, nearness: float) -> np.ndarray:
+    x, scale = launch[Point.final][points], launch[Point.scale][points]
+    matrix = _linearised(launch, points, x)[..., :-1]
+    rough = eigenvalues(matrix)
+    nudged = eigenvalues(_linearised(launch, points, x, tol.NUDGE)[..., :-1])
+    free = np.arange(launch.form.n) >= proved  # the modes of conserved totals come first
+    slowest = _slowest(rough, free & _recur(rough, nudged))
+    root = _polished(launch, points, x, _SHIFT * slowest)
+    size = np.where(x * root == 0, scale, np.maximum(np.abs(root), tol.LEAST_SIZE * scale))
+    far = ~(np.abs(root - x) <= nearness * size).all(axis=1)
+    matrix = _linearised(launch, points, root)[..., :-1]
+    modes = eigenvalues(matrix)
+    moving = free & _recur(modes, rough) & _recur(modes, nudged)
+
+    # A growing mode does no harm among states that have never left their start.
+    stability, growth = launch[Point.stability][points], np.zeros(len(points))
+    grows = (moving & (modes.real > 0)).any(axis=1)
+    some = np.flatnonzero(grows & (stability != Stability.UNSTABLE))
+    moved = x[some] != launch.starts(points[some])
+    within = eigenvalues(matrix[:, some] * moved[:, None] * moved[:, :, None])
+    growth[some] = np.where(_recur(within, nudged[some]), within.real, 0.0).max(axis=1)
+
+    turns = (moving & (np.abs(modes.imag) > tol.SPLIT_PAIR * np.abs(modes.real))).any(axis=1)
+    # Only modes that `judge` could not see may overturn it: it knows a double root as such.
+    hidden = np.abs(modes.real) <= tol.NEGLIGIBLE * np.abs(modes).max(axis=1, keepdims=True)
+    neutral = (~moving).sum(axis=1) > launch.laws[points]
+    neutral |= (stability == Stability.NEUTRAL) & ~(moving & hidden).any(axis=1)
+    kinds = [Stability.UNSTABLE, Stability.NEUTRAL, Stability.FOCUS]
+    stability = np.select([grows | (stability == kinds[0]), neutral, turns], kinds, Stability.NODE)
+
+    known = np.isfinite(rough).all(axis=1)  # as they are not where a slope is infinite
+    wait = np.where(growth > 0, tol.RETURN_WAIT / growth, far * tol.DECAY_WAIT / slowest)
+    done = known & (wait == 0) & np.isfinite(modes).all(axis=1)
+    modes = np.take_along_axis(modes, np.lexsort((-modes.imag, -modes.real)), axis=1)[done]
+    launch[Point.real][points[done]] = modes.real
+    launch[Point.imaginary][points[done]] = modes.imag * (
+        np.abs(modes.imag) > tol.SPLIT_PAIR * np.abs(modes.real)
+    )
+    launch[Point.final][points[done]] = root[done]
+    launch[Point.stability][points[done]] = stability[done]
+    return np.where(known, wait, 0.0)
+
+
+def review(launch: Launch, points: np.ndarray, proved: int, nearness: float) -> np.ndarray:
+    """Correct those of these equilibria that the state is near, given `proved` conserved totals.
+
+    Returns how much longer each point must be followed, or 0.
+    """
+    wait, step = np.zeros(len(points)), max(_ENTRIES // launch.form.n**2, 1)
+    for first in range(0, len(points), step):
+        wait[first : first + step] = _review(launch, points[first : first + step], proved, nearness)
+    return wait
