@@ -1,6 +1,6 @@
 """A model's formulas as expressions, with the definitions put in their places."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +11,7 @@ from sweep._core.text import Declared
 from sweep._model.checks import key
 from sweep._model.parser import mentions, number_text, parse
 from sweep_kernels.symbolic.expr import TIME, Expr, names_in, substitute, symbol, uses_time, walk
+from sweep_kernels.symbolic.removable import without_removable_singularities
 
 Formula = str | float
 
@@ -65,14 +66,14 @@ def parse_model(data: Mapping[str, Any]) -> Parsed:
     }
     for name in _in_order(needs, "definitions"):
         names[name] = parse(texts[name], names, key("definitions", name))
-    rates = tuple(read(data["equations"], "equations").values())
+    rates = read(data["equations"], "equations")
     initial = read(data["initial"], "initial")
     equilibria = {k: read(table, key("equilibria", k)) for k, table in data["equilibria"].items()}
     period = None
     if data["forcing_period"] is not None:
         period = parse(_text(data["forcing_period"]), names, "forcing_period")
     formulas = [expr for table in (initial, *equilibria.values()) for expr in table.values()]
-    nodes = walk([*rates, *names.values(), *formulas, period or TIME])
+    nodes = walk([*rates.values(), *names.values(), *formulas, period or TIME])
     refuse_over(len(nodes), limits.OPERATIONS, "operations")
 
     # For each expression that changes along a trajectory, one reason why.
@@ -86,18 +87,27 @@ def parse_model(data: Mapping[str, Any]) -> Parsed:
             equilibria[label] = _in_parameters(table, key("equilibria", label))
     if period:
         _check_constant({"forcing_period": period}, "", changing)
-        if not uses_time(rates):
+        if not uses_time(rates.values()):
             raise InputError("forcing_period: no equation depends on the time t. Remove the key.")
+    _mend([rates, initial, names, *equilibria.values()], [*map(symbol, states), TIME])
     return Parsed(
         states=states,
         parameters=parameters,
         values=dict(data["parameters"]),
-        rates=rates,
+        rates=tuple(rates.values()),
         initial=initial,
         equilibria=equilibria,
         forcing_period=period,
         names=names,
     )
+
+
+def _mend(tables: Sequence[dict[str, Expr]], variables: Sequence[Expr]) -> None:
+    """Give every formula its limit where it is 0/0."""
+    typed = [expr for table in tables for expr in table.values()]
+    mended = dict(zip(typed, without_removable_singularities(typed, variables), strict=True))
+    for table in tables:
+        table.update({name: mended[expr] for name, expr in table.items()})
 
 
 def _check_constant(formulas: Mapping[str, Expr], where: str, changing: Mapping[Expr, str]) -> None:

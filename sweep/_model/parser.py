@@ -18,7 +18,8 @@ from sweep_kernels.symbolic.expr import TIME, Expr, apply, number, symbol, walk
 
 #: Each function with its number of arguments. min and max also take more.
 FUNCTIONS = {
-    **dict.fromkeys(["exp", "log", "ln", "log10", "sqrt", "abs", "sign", "floor", "heaviside"], 1),
+    **dict.fromkeys(["exp", "log", "ln", "log10", "sqrt", "abs", "sign", "heaviside"], 1),
+    **dict.fromkeys(["floor", "ceil"], 1),
     **dict.fromkeys(["sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh"], 1),
     **dict.fromkeys(["atan2", "min", "max", "mod"], 2),
 }
@@ -290,7 +291,9 @@ class _Parser:
         result, *others = self.take(bracket.count)
         for other in others:
             result = self.apply(bracket.token, op, result, other)
-        if not others:
+        if op == "ceil":
+            result = -apply("floor", -result)
+        elif not others:
             result = self.apply(bracket.token, "log" if op == "ln" else op, result)
         self.values.append(result)
 

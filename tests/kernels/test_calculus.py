@@ -14,6 +14,8 @@ AT = {"x": 0.37, "y": 0.81}
 
 
 def example(op):
+    if op == "polynomial":
+        return apply(op, X * Y, 2, -3, 5, 7)
     if op == "if":
         return apply(op, apply("lt", X, Y), X * Y, X + Y)
     return apply(op, X + Y * Y, X * Y) if op in BINARY else apply(op, X * Y)

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from sweep import InputError
 from sweep._model.parser import parse, to_text
-from sweep_kernels.symbolic.expr import OPERATIONS, TIME, apply, evaluate, number, symbol
+from sweep_kernels.symbolic.expr import INTERNAL, OPERATIONS, TIME, apply, evaluate, number, symbol
 
 VALUES = {"x": 1.5, "y": -0.75, "β": 3.0, "lambda": 0.25, "S": 2.0, "c1": 5.0}
 
@@ -149,7 +149,9 @@ def operations(inner):
     def build(op, *args):
         return apply(op, *args[: ARITY.get(op, 1)])
 
-    return st.builds(build, st.sampled_from(sorted(OPERATIONS)), inner, inner, inner)
+    return st.builds(
+        build, st.sampled_from(sorted(OPERATIONS.keys() - INTERNAL)), inner, inner, inner
+    )
 
 
 LEAVES = st.one_of(st.sampled_from([TIME, *map(symbol, NAMES)]), st.floats().map(number))

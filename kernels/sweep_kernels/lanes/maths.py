@@ -8,9 +8,10 @@ import math
 import operator
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from functools import cache
+from functools import cache, reduce
 
 from sweep_kernels.lanes.builder import Lanes, larger, smaller, where
+from sweep_kernels.symbolic.expr import SMALL
 
 _PI = Fraction("3.14159265358979323846264338327950288419716939937510582")
 _LN2 = Fraction("0.69314718055994530941723212145817656807550013436025525")
@@ -61,7 +62,7 @@ def _sin_terms() -> list[float]:  # (sin(r) - r) / r^3, in r^2
     return _economised(series, 0, 2.468, 8)
 
 
-def _polynomial(x: Lanes, square: Lanes, coefficients: Sequence[float]) -> Lanes:
+def _polynomial(x: Lanes, square: Lanes, coefficients: Sequence[Lanes | float]) -> Lanes:
     """Horner's rule on the even and the odd terms apart, which halves the wait for results."""
     halves = []
     for part in coefficients[::2], coefficients[1::2]:
@@ -231,4 +232,6 @@ OPERATIONS: dict[str, Callable[..., Lanes]] = {
     "floor": lambda x: x.call("floor"),
     "mod": mod,
     "heaviside": lambda x: where(x >= 0.0, 1.0, where(x < 0.0, 0.0, x)),
+    "small": _truth(lambda *values: reduce(operator.and_, (abs(x) < SMALL for x in values))),
+    "polynomial": lambda x, *c: _polynomial(x, x * x, c) if len(c) > 1 else c[0],
 }

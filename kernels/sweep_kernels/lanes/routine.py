@@ -9,7 +9,7 @@ from sweep_kernels.symbolic.expr import TIME, Expr, walk
 
 # Rough instruction counts, by which code is inlined, split and given a width.
 _COSTS = {"exp": 25, "log": 35, "sin": 25, "cos": 25, "tan": 50, "tanh": 25, "pow": 70}
-_COSTS |= {"sinh": 25, "cosh": 25, "mod": 10}
+_COSTS |= {"sinh": 25, "cosh": 25, "mod": 10, "polynomial": 10}
 _INLINED = 1000  # instructions times lanes / 4
 _PIECE = 500  # LLVM's time grows faster than the length of a function, so long ones are cut
 

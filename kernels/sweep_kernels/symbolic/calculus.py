@@ -24,6 +24,13 @@ _SLOPES: dict[str, Callable[[Expr, Expr], Expr]] = {
 }
 
 
+def _saturates(divisor: Expr) -> bool:
+    """Whether a quotient is flat where an exponential overflows, as a sigmoid or a gate's rate."""
+    mended = divisor.op == "if" and divisor.args[0].op == "small"
+    terms = divisor.args[2].args if mended else divisor.args if divisor.op == "add" else ()
+    return any(term.op == "exp" for term in terms)
+
+
 def _chain(node: Expr, changes: Sequence[Expr]) -> Expr:
     """The change of `node`, given the changes of its operands."""
     op, a, b, da, db = node.op, node.args[0], node.args[-1], changes[0], changes[-1]
@@ -33,8 +40,7 @@ def _chain(node: Expr, changes: Sequence[Expr]) -> Expr:
         return da * b + a * db
     if op == "div":
         change = (da - node * db) / b
-        if db is not ZERO and b.op == "add" and any(term.op == "exp" for term in b.args):
-            # A sigmoid is flat where its exponential overflows.
+        if db is not ZERO and _saturates(b):
             return apply("if", apply("lt", apply("abs", db), math.inf), change, 0)
         return change
     if op == "pow":
@@ -50,6 +56,11 @@ def _chain(node: Expr, changes: Sequence[Expr]) -> Expr:
         return da - apply("floor", a / b) * db
     if op == "atan2":
         return (b * da - a * db) / (a * a + b * b)
+    if op == "small":
+        return ZERO
+    if op == "polynomial":
+        slopes = [k * c for k, c in enumerate(node.args[2:], 1)]
+        return apply(op, a, *slopes) * da if slopes else ZERO
     return _SLOPES[op](a, node) * da
 
 

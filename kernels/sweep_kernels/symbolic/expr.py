@@ -9,6 +9,7 @@ from __future__ import annotations
 import operator
 import threading
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import reduce
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -17,6 +18,18 @@ import numpy as np
 
 def _truth(test: Callable[..., Any]) -> Callable[..., Any]:
     return lambda *args: test(*args) * 1.0
+
+
+#: Below this a series stands in for a formula that cancels. Above, the formula loses few digits.
+SMALL = 0.125
+
+
+def _small(*values: Any) -> Any:
+    return reduce(operator.and_, (abs(x) < SMALL for x in values)) * 1.0
+
+
+def _polynomial(x: Any, *coefficients: Any) -> Any:
+    return reduce(lambda total, c: total * x + c, reversed(coefficients))
 
 
 #: Every operation, with its meaning on numpy values.
@@ -58,7 +71,11 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "floor": np.floor,
     "mod": np.mod,
     "heaviside": lambda x: np.heaviside(x, 1.0),
+    "small": _small,  # chooses between two ways to compute one function, and so is no jump
+    "polynomial": _polynomial,  # its coefficients are numbers, from the constant term up
 }
+#: Operations that only a rewriting brings in. They have no text.
+INTERNAL = frozenset({"small", "polynomial"})
 COMPARISONS = frozenset({"lt", "le", "gt", "ge", "eq", "ne"})
 #: Operations whose result is constant between jumps.
 STEPS = COMPARISONS | {"and", "or", "not", "sign", "floor", "heaviside"}
@@ -145,6 +162,8 @@ def _simpler(op: str, args: tuple[Expr, ...]) -> Expr | None:
         return first.args[0]
     if op == "if" and (first.op == "number" or args[1] is last):
         return last if first is ZERO else args[1]
+    if op == "if" and first.op == "small" and last.op == "if" and last.args[0] is first:
+        return apply(op, first, args[1], last.args[2])
     return None
 
 

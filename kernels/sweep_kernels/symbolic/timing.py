@@ -1,13 +1,15 @@
 """How equations depend on time: where they jump, when they stop changing, and their period."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sweep_kernels.symbolic.calculus import derivative
+from sweep_kernels.symbolic.drift import TURNS, Courses
 from sweep_kernels.symbolic.expr import (
     COMPARISONS,
     TIME,
@@ -22,7 +24,6 @@ from sweep_kernels.symbolic.expr import (
 )
 from sweep_kernels.symbolic.system import System
 
-_TURNS = {"sin": math.tau, "cos": math.tau, "tan": math.pi}
 _LADDER = np.concatenate([[0.0], 4.0 ** np.arange(-30, 100)])[:, None]
 _PHASES = np.array([0.0731, 0.2113, 0.3377, 0.4519, 0.5903, 0.7121, 0.8317, 0.9649])[:, None]
 _STEADY = 1e-9  # of its size: a term this near its limit, or its value a period later, is there
@@ -47,28 +48,37 @@ def _switches(rates: Sequence[Expr], states: Sequence[Expr]) -> list[Expr]:
     signals = _signals(rates, states)
     found = []
     for node in walk(rates):
-        if node not in signals or not node.args or node.op in _TURNS:
+        if node not in signals or not node.args or node.op in (*TURNS, "floor", "mod"):
             continue
         a, b = node.args[0], node.args[-1]
         if node.op in COMPARISONS or node.op in ("min", "max"):
             found.append(a - b)
         elif node.op in ("sign", "heaviside", "abs"):
             found.append(a)
-        elif node.op in ("floor", "mod"):
-            quotient = a / b if node.op == "mod" else a
-            past = quotient - apply("floor", quotient)
-            found += [past, past - 1]
         else:  # such as the centre of a Gaussian
             sums = [x for x in node.args if x in signals and x.op in ("add", "sub")]
             found += [x for x in sums if TIME not in walk([derivative(x, TIME)])]
-    return [g for g in dict.fromkeys(found) if derivative(g, TIME) is not ZERO]
+    return list(dict.fromkeys(found))
+
+
+def _teeth(rates: Sequence[Expr], states: Sequence[Expr]) -> list[Expr]:
+    """Signals at whose zeros a `floor` or a `mod` jumps."""
+    signals, found = _signals(rates, states), []
+    for node in walk(rates):
+        if node in signals and node.op in ("floor", "mod"):
+            quotient = node.args[0] / node.args[1] if node.op == "mod" else node.args[0]
+            past = quotient - apply("floor", quotient)
+            found += [past, past - 1]
+    return found
 
 
 def next_break(rates: Sequence[Expr], states: Sequence[Expr]) -> Expr | None:
     """The next time that no step may cross. It is exact for switches that are linear in time."""
     earliest = None
-    for g in _switches(rates, states):
-        zero = TIME - g / derivative(g, TIME)
+    for g in dict.fromkeys(_switches(rates, states) + _teeth(rates, states)):
+        if (slope := derivative(g, TIME)) is ZERO:
+            continue
+        zero = TIME - g / slope
         ahead = apply("if", apply("gt", zero, TIME), zero, math.inf)
         earliest = ahead if earliest is None else apply("min", earliest, ahead)
     return earliest
@@ -87,29 +97,28 @@ class Timing:
     def __init__(self, system: System) -> None:
         self.system = system
         rates, states = system.rates, [symbol(name) for name in system.states]
-        timed, self.moving = depending_on(rates, [TIME]), depending_on(rates, states)
-        self.autonomous = not timed.intersection(rates)
-        #: Each periodic function of a phase that is linear in time, with its period.
-        self.waves: dict[Expr, Expr] = {}
-        for node in walk(rates):
-            if node in timed and (node.op in _TURNS or node.op == "mod"):
-                speed = derivative(node.args[0], TIME)
-                period = apply("abs", _TURNS.get(node.op, node.args[-1]) / speed)
-                steady = speed is not ZERO and not {TIME, *states}.intersection(walk([period]))
-                if steady and not any(x in self.waves for x in walk([node.args[0]])):
-                    self.waves[node] = period
-        frozen = {w: 0.37 * w.args[1] if w.op == "mod" else ZERO + 0.37 for w in self.waves}
-        self.inputs = _inputs(rates, states)
-        switches = [
-            g
-            for g in _switches(rates, states)
-            if not any(x in self.waves or x.op in ("floor", "mod") for x in walk([g]))
-        ]
-        self.zeros = substitute([-g / derivative(g, TIME) for g in switches], {TIME: ZERO})
+        self.autonomous = TIME not in walk(rates)
+        if self.autonomous:
+            return
+        self.moving, self.inputs = depending_on(rates, states), _inputs(rates, states)
+        switches = _switches(rates, states)
+        self.courses = Courses([*rates, *switches], states)
+        self.waves = self.courses.waves
         #: What is left of the dependence on time when every wave is held still.
-        self.trends = _inputs(substitute(rates, frozen), states)
-        self.trends += [apply("sign", g) for g in switches]
-        self.phase_in_state = any(wave in self.moving for wave in self.waves)
+        self.trends = _inputs([self.courses[rate].trend for rate in rates], states)
+        #: When each switch that does not repeat is thrown for the last time.
+        self.zeros = []
+        for g in switches:
+            trend = self.courses[g].trend
+            if (slope := derivative(trend, TIME)) is not ZERO:
+                ripple = sum((self.waves[x] for x in walk([g]) if x in self.waves), ZERO)
+                self.zeros += [substitute([-trend / slope], {TIME: ZERO})[0] + ripple]
+                self.trends += [apply("sign", trend)]
+        #: What is not inside a sine, and so may make a pulse too narrow for samples to find.
+        self.sharp = set(rates)
+        for node in reversed(walk(rates)):
+            if node in self.sharp and node.op not in TURNS:
+                self.sharp.update(node.args)
 
     def schedule(self, values: Mapping[str, Any], size: int) -> Schedule:
         if self.autonomous:
@@ -125,34 +134,46 @@ class Timing:
         return Schedule(*np.concatenate(parts, axis=1))
 
     def _schedule(self, values: Mapping[str, Any]) -> Schedule:
-        t_steady, t_limit = self._steadiness(values)
+        last: Any = 0.0
+        for zero in evaluate(self.zeros, values):
+            last = np.where(np.isfinite(zero), np.maximum(last, zero), last)
+        t_steady, t_limit = self._steadiness(values, last)
         periods = evaluate(list(self.waves.values()), values)
         shortest: Any = np.inf
         forcing: Any = 0.0
-        for period, active in zip(periods, self._active(values, t_limit), strict=True):
-            shortest = np.fmin(shortest, np.where(period > 0, period, np.inf))
-            forcing = np.where(active & np.isfinite(period), _common(forcing, period), forcing)
+        sharp: Any = 0.0  # the common period of the sharp waves
+        for wave, period, active in zip(
+            self.waves, periods, self._active(values, t_limit), strict=True
+        ):
+            if wave.op != "floor":  # whose jumps end the steps
+                shortest = np.fmin(shortest, np.where(period > 0, period, np.inf))
+            counts = active & np.isfinite(period)
+            forcing = np.where(counts, _common(forcing, period), forcing)
+            if wave in self.sharp and wave.op not in TURNS:
+                sharp = np.where(counts, _common(sharp, period), sharp)
         if self.system.forcing_period is not None:
             given = np.abs(evaluate([self.system.forcing_period], values)[0])
             # It settles what could not be inferred, if the equations do repeat with it.
-            rescued = ~np.isfinite(t_steady) & self._repeats(values, 0.0, given)
-            forcing, t_steady = np.where(rescued, given, forcing), np.where(rescued, 0.0, t_steady)
-            shortest = np.where(rescued, given, shortest)
+            same, varies = self._obeys(values, last, given)
+            unknown = (forcing < 0) | ((forcing == 0) & varies) | ~(t_steady * _STEADY < given)
+            rescued = unknown & same
+            forcing, t_steady = np.where(rescued, given, forcing), np.where(rescued, last, t_steady)
+        shortest = np.where(forcing > 0, np.fmin(shortest, forcing), shortest)
         if self.system.discrete:
             forcing = np.where(forcing > 0, _common(forcing, 1.0), forcing)
         else:
             for parts in (2, 2, 3):  # sin(t)^2 has half the period of sin(t)
-                shorter = (forcing > 0) & self._repeats(values, t_steady, forcing / parts)
-                forcing = np.where(shorter, forcing / parts, forcing)
+                part = forcing / parts
+                same, varies = _repeats(self.inputs, values, t_steady, part)
+                possible = (sharp == 0) | (np.abs(_common(sharp, part) / part - 1) < _STEADY)
+                shorter = (forcing > 0) & same & varies & possible
+                forcing = np.where(shorter & self.moving.isdisjoint(self.waves), part, forcing)
         return Schedule(shortest / 8, forcing, t_steady, t_limit)
 
-    def _steadiness(self, values: Mapping[str, Any]) -> tuple[Any, Any]:
+    def _steadiness(self, values: Mapping[str, Any], last: Any) -> tuple[Any, Any]:
         """When every trend is near its limit for good, and when it is at that limit."""
         if not self.trends:
             return 0.0, 0.0
-        last: Any = 0.0
-        for zero in evaluate(self.zeros, values):
-            last = np.where(np.isfinite(zero), np.maximum(last, zero), last)
         times, *trends = np.broadcast_arrays(
             last + _LADDER, *evaluate(self.trends, values, last + _LADDER)
         )
@@ -173,41 +194,64 @@ class Timing:
         if not self.waves:
             return []
         nodes = walk(self.system.rates)
-        varying = self.moving | depending_on(self.system.rates, list(self.waves))
-        known = [node for node in nodes if node not in varying]
-        zero = dict(
-            zip(known, (np.equal(v, 0) for v in evaluate(known, values, t_limit)), strict=True)
-        )
+        known = [node for node in nodes if node not in self.moving]
+        ends = dict(zip(known, evaluate(known, values, t_limit), strict=True))
+        tests = list({test for node in nodes for test in self.courses[node].shows})
+        holds = dict(zip(tests, (np.not_equal(x, 0) for x in evaluate(tests, values)), strict=True))
+        #: The operands of each node that depends on time, with whether their waves show in it.
+        shown = {
+            node: [
+                (x, holds[test])
+                for x, test in zip(node.args, self.courses[node].shows, strict=False)
+            ]
+            for node in nodes
+        }
+        varies: dict[Expr, Any] = {}
+        zero: dict[Expr, Any] = {}
         for node in nodes:
-            if node in varying:
-                factors = {"mul": node.args, "div": node.args[:1], "neg": node.args}.get(
-                    node.op, ()
-                )
-                zero[node] = np.logical_or.reduce(
-                    np.broadcast_arrays(False, *(zero[x] for x in factors))
-                )
-        reaches: dict[Expr, Any] = dict.fromkeys(self.system.rates, np.True_)
+            own = node in self.moving or node in self.waves
+            varies[node] = _any(own, *(varies[x] & shows for x, shows in shown[node]))
+            factors = {"mul": node.args, "div": node.args[:1], "neg": node.args}.get(node.op, ())
+            vanishes = ~varies[node] & np.equal(ends.get(node, 1), 0)
+            zero[node] = _any(vanishes, *(zero[x] for x in factors))
+        reaches: dict[Expr, Any] = defaultdict(bool, dict.fromkeys(self.system.rates, True))
         for node in reversed(nodes):
-            for position, arg in enumerate(node.args):
-                through = reaches[node] & ~zero[node]
-                if node.op == "if" and position and node.args[0] not in varying:
-                    through = through & (zero[node.args[0]] == (position == 2))
-                reaches[arg] = reaches.get(arg, np.False_) | through
+            for position, (arg, shows) in enumerate(shown[node]):
+                through = reaches[node] & ~zero[node] & shows
+                if node.op == "if" and position:
+                    test = node.args[0]
+                    through = through & (varies[test] | (zero[test] == (position == 2)))
+                reaches[arg] = reaches[arg] | through
         return [reaches[wave] for wave in self.waves]
 
-    def _repeats(self, values: Mapping[str, Any], start: Any, period: Any) -> Any:
-        """Whether the inputs, sampled over several periods, repeat after `period`."""
-        same: Any = np.bool_(not self.phase_in_state)
-        times = start + period * (_PHASES + np.arange(len(_PHASES))[:, None])
-        times = np.concatenate([times, start + period * _PHASES * 1.01])
-        now, later = (evaluate(self.inputs, values, t) for t in (times, times + period))
-        varies: Any = np.False_
-        for a, b in zip(now, later, strict=True):
-            spread = np.ptp(a, axis=0)
-            same = same & (np.abs(a - b).max(axis=0) <= _STEADY * spread)
-            varies = varies | (spread > 0)
-        # Equal samples of a train of narrow pulses prove nothing.
-        return same & varies
+    def _obeys(self, values: Mapping[str, Any], start: Any, period: Any) -> tuple[Any, Any]:
+        """As `_repeats`, for the equations and a period that was given."""
+        same, varies = _repeats(self.inputs, values, start, period)
+        # In `x*t - x*floor(t)` no input repeats, so the rates are tried at some state.
+        state = {name: 1 / (math.e + i) for i, name in enumerate(self.system.states)}
+        shown = np.logical_and(*_repeats(self.system.rates, {**values, **state}, start, period))
+        return same | shown, (same & varies) | shown
+
+
+def _any(*truths: Any) -> Any:
+    return reduce(np.logical_or, truths, np.False_)
+
+
+def _repeats(
+    roots: Sequence[Expr], values: Mapping[str, Any], start: Any, period: Any
+) -> tuple[Any, Any]:
+    """Whether samples over several periods repeat after `period`, and whether they vary at all."""
+    times = start + period * (_PHASES + np.arange(len(_PHASES))[:, None])
+    times = np.concatenate([times, start + period * _PHASES * 1.01])
+    now, later = (evaluate(roots, values, t) for t in (times, times + period))
+    same: Any = np.True_
+    varies: Any = np.False_
+    for pair in zip(now, later, strict=True):
+        a, b, _ = np.broadcast_arrays(*pair, times)
+        spread = np.ptp(a, axis=0)
+        same = same & (np.abs(a - b).max(axis=0) <= _STEADY * spread)
+        varies = varies | (spread > 0)
+    return same, varies
 
 
 def _common(first: Any, second: Any) -> Any:

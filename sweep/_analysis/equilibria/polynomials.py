@@ -108,6 +108,7 @@ class _Translator:
         self.relations: list[Any] = []
         self.poles: list[Polynomial] = []
         self.branches: list[Expr] = []
+        self.mended = False  # whether some 0/0 has been given its limit
 
     @staticmethod
     def _may_branch(node: Expr) -> bool:
@@ -125,6 +126,8 @@ class _Translator:
             if node.op == "if" and needed[0] not in self.varying:
                 test = self.done.get(needed[0])
                 needed = needed[:1] if test is None else (needed[1 if test else 2],)
+            elif node.op == "if" and needed[0].op == "small":
+                needed, self.mended = needed[2:], True  # the formula as typed
             if missing := [arg for arg in needed if arg not in self.done]:
                 stack += missing
                 continue
@@ -204,6 +207,8 @@ def translate(problem: Problem) -> Polynomials:
     translator = _Translator(problem)
     fractions = [translator.translate(equation) for equation in problem.equations]
     branches, ring = translator.branches, translator.ring
+    if translator.mended and translator.poles:
+        raise NoProof("exact algebra does not cover the limit of a quotient that is 0/0")
     # A switch may be there to avoid the pole, which then is a point of the model after all.
     sides = [side for node in branches if node.op in ("if", "min", "max") for side in node.args]
     for node in walk(sides):

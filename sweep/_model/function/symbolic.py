@@ -72,6 +72,7 @@ UFUNCS: dict[str, Callable[..., Expr]] = {
     "exp2": lambda x: 2**x,
     "log2": lambda x: apply("log", x) / math.log(2),
     "expm1": _expm1,
+    "exprel": lambda x: (apply("exp", x) - 1) / x,
     "log1p": _log1p,
     "expit": lambda x: 1 / (1 + apply("exp", -x)),
     "arctanh": lambda x: _log1p(2 * x / (1 - x)) / 2,
