@@ -35,7 +35,7 @@ class Model:
     equilibria      your own labels, each with a formula for every state
     angles          states that live on a circle
     populations     states that cannot be negative; inferred if None
-    forcing_period  the period of equations with t; inferred from sin and cos if None
+    forcing_period  the period of equations with t; inferred if None
 
     A model cannot be changed. Give other values to `run` or `trajectory` instead.
     """

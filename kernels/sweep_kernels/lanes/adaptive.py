@@ -70,7 +70,8 @@ class Burst:
             wish = smaller(wish, block[Lane.h_max])
         if equations.next_break:
             # A margin of a few roundings keeps each stage on its own side of a jump.
-            early = t + tol.STEP_ROUNDING * abs(t) + 1e-200
+            blur = tol.STEP_ROUNDING * equations.value(equations.head_start, t)
+            early = t + tol.STEP_ROUNDING * abs(t) + (blur + 1e-200)
             end = smaller(end, equations.value(equations.next_break, early))
         clipped = t + 1.01 * wish >= end
         h = where(clipped, end - t, wish)
@@ -78,7 +79,7 @@ class Burst:
 
         def clock(fraction: float) -> Lanes:
             if equations.next_break and fraction in (0, 1):
-                return later - tol.STEP_ROUNDING * abs(later) if fraction else early
+                return later - tol.STEP_ROUNDING * abs(later) - blur if fraction else early
             return t + fraction * h if fraction else t
 
         scheme.attempt(clock, h)

@@ -25,7 +25,7 @@ from sweep_kernels.symbolic.expr import (
     walk,
 )
 from sweep_kernels.symbolic.rounding import magnitudes
-from sweep_kernels.symbolic.timing import next_break
+from sweep_kernels.symbolic.timing import head_start, next_break
 
 
 class Equations:
@@ -50,6 +50,7 @@ class Equations:
             self._paces, self.slopes = map(list, zip(*map(self._split, self.slopes), strict=True))
         self.timed = uses_time(self.slopes)
         self.next_break = next_break(self.slopes, self.states)
+        self.head_start = head_start(self.slopes, self.states)
         self.x = self._transformed = code.temporary(self.n)  # as last given to `rates`
 
     def given(self, vector: Vector[Any], state: int) -> Expr:

@@ -27,7 +27,7 @@ _SLOPES: dict[str, Callable[[Expr, Expr], Expr]] = {
 def _saturates(divisor: Expr) -> bool:
     """Whether a quotient is flat where an exponential overflows, as a sigmoid or a gate's rate."""
     mended = divisor.op == "if" and divisor.args[0].op == "small"
-    terms = divisor.args[2].args if mended else divisor.args if divisor.op == "add" else ()
+    terms = walk(divisor.args[2:]) if mended else divisor.args if divisor.op == "add" else ()
     return any(term.op == "exp" for term in terms)
 
 

@@ -28,6 +28,7 @@ _LADDER = np.concatenate([[0.0], 4.0 ** np.arange(-30, 100)])[:, None]
 _PHASES = np.array([0.0731, 0.2113, 0.3377, 0.4519, 0.5903, 0.7121, 0.8317, 0.9649])[:, None]
 _STEADY = 1e-9  # of its size: a term this near its limit, or its value a period later, is there
 _MOST_PERIODS = 128  # of the longer of two forcings, within which to seek a common period
+_MOST_SHIFT = 1e6  # periods
 _SLICE = 4096  # points analysed at once
 
 
@@ -61,21 +62,36 @@ def _switches(rates: Sequence[Expr], states: Sequence[Expr]) -> list[Expr]:
     return list(dict.fromkeys(found))
 
 
-def _teeth(rates: Sequence[Expr], states: Sequence[Expr]) -> list[Expr]:
-    """Signals at whose zeros a `floor` or a `mod` jumps."""
-    signals, found = _signals(rates, states), []
-    for node in walk(rates):
-        if node in signals and node.op in ("floor", "mod"):
-            quotient = node.args[0] / node.args[1] if node.op == "mod" else node.args[0]
-            past = quotient - apply("floor", quotient)
-            found += [past, past - 1]
-    return found
+def _counts(rates: Sequence[Expr], states: Sequence[Expr]) -> list[Expr]:
+    """Signals at whose whole values a `floor` or a `mod` jumps."""
+    signals = _signals(rates, states)
+    return [
+        node.args[0] / node.args[1] if node.op == "mod" else node.args[0]
+        for node in walk(rates)
+        if node in signals and node.op in ("floor", "mod")
+    ]
+
+
+def head_start(rates: Sequence[Expr], states: Sequence[Expr]) -> Expr:
+    """The largest s in a `mod(t + s, T)`, whose jumps are blurred by the rounding of t + s."""
+    largest = ZERO
+    for count in _counts(rates, states):
+        start, pace = substitute([count, derivative(count, TIME)], {TIME: ZERO})
+        if ZERO not in (start, pace):
+            # A vast shift means "never", and must not blur the other switches.
+            meant = apply("lt", apply("abs", start), _MOST_SHIFT) * apply("ne", pace, 0)
+            shift = apply("if", meant, apply("abs", start / pace), 0)
+            largest = shift if largest is ZERO else apply("max", largest, shift)
+    return largest
 
 
 def next_break(rates: Sequence[Expr], states: Sequence[Expr]) -> Expr | None:
     """The next time that no step may cross. It is exact for switches that are linear in time."""
-    earliest = None
-    for g in dict.fromkeys(_switches(rates, states) + _teeth(rates, states)):
+    earliest, switches = None, _switches(rates, states)
+    for count in _counts(rates, states):
+        whole = apply("floor", count)
+        switches += [count - whole, count - (whole + 1)]
+    for g in dict.fromkeys(switches):
         if (slope := derivative(g, TIME)) is ZERO:
             continue
         zero = TIME - g / slope
