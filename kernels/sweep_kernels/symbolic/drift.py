@@ -20,7 +20,7 @@ from sweep_kernels.symbolic.expr import (
     number,
     walk,
 )
-from sweep_kernels.symbolic.terms import SAME_LITERAL
+from sweep_kernels.symbolic.rounding import ROUNDING
 
 TURNS = {"sin": math.tau, "cos": math.tau, "tan": math.pi}
 _GOLDEN = (math.sqrt(5) - 1) / 2
@@ -48,7 +48,7 @@ def _sum(a: Expr, b: Expr) -> Expr:
     """Drifts that cancel but for rounding, as 1 and (1/T)*T, do cancel."""
     if ZERO in (a, b):
         return a + b
-    return apply("if", apply("le", apply("abs", a + b), SAME_LITERAL * apply("abs", a)), 0, a + b)
+    return apply("if", apply("le", apply("abs", a + b), ROUNDING * apply("abs", a)), 0, a + b)
 
 
 def _eventually(comparison: str, a: Course, b: Course) -> Expr:

@@ -18,11 +18,14 @@ from sweep_kernels.symbolic.expr import (
     symbol,
     walk,
 )
-from sweep_kernels.symbolic.terms import SAME_LITERAL, Expansion
+from sweep_kernels.symbolic.rounding import ROUNDING
+from sweep_kernels.symbolic.terms import Expansion
 from sweep_kernels.symbolic.vanishing import CURVED, Vanishing, series, vanishing
 
 _NEAR = symbol("near the zero")  # stands for a test that is known once both sides are
-_MOST_FACTORS = 32  # of one product, which keeps the work linear in its length
+_LONGEST = 16  # a sum or a product of more parts is not looked into, which keeps the work linear
+_MOST_POWER = 4
+_SUMS, _PRODUCTS = ("add", "sub"), ("mul", "div")
 
 
 class _Without(NamedTuple):
@@ -57,7 +60,17 @@ def _merged(*options: Factors) -> Factors:
     merged: Factors = {}
     for factors in options:
         merged |= {f: w for f, w in factors.items() if f not in merged or w.small}
-    return dict(list(merged.items())[-_MOST_FACTORS:])
+    return dict(list(merged.items())[-2 * _LONGEST :])
+
+
+def _too_long(node: Expr) -> bool:
+    for kind in _SUMS, _PRODUCTS:
+        link, count = node, 0
+        while link.op in kind and count < _LONGEST:
+            link, count = link.args[0], count + 1
+        if count == _LONGEST:
+            return True
+    return False
 
 
 class _Factoring:
@@ -70,11 +83,17 @@ class _Factoring:
     def __call__(self, root: Expr) -> tuple[Factors, Factors]:
         stack = [root]
         while stack:
-            if missing := [arg for arg in stack[-1].args if arg not in self._known]:
-                stack += missing
-            elif (node := stack.pop()) not in self._known:
+            node = stack.pop()
+            if node in self._known:
+                continue
+            if _too_long(node):
+                self.expansion.add(node, opaque=True)
+                self._known[node] = {node: _Without(ONE, apply("if", _NEAR, ONE, node))}, {}
+            elif missing := [arg for arg in node.args if arg not in self._known]:
+                stack += [node, *missing]
+            else:
                 self.expansion.add(node)
-                self._known[node] = {}, {}
+                self._known[node] = {}, {}  # a logarithm's own factors mention it
                 zeros, poles = self._of_operands(node)
                 self._known[node] = _merged(zeros, self._own(node)), poles
         return self._known[root]
@@ -87,7 +106,7 @@ class _Factoring:
         of_a, of_b = self._known[a], self._known[b]
         if op == "neg":
             return [_through(factors, lambda x: -x) for factors in of_a]
-        if op in ("mul", "div"):
+        if op in _PRODUCTS:
             return [
                 _merged(
                     _through(left, lambda x: apply(op, x, b)),
@@ -95,7 +114,12 @@ class _Factoring:
                 )
                 for left, right in zip(of_a, of_b if op == "mul" else of_b[::-1], strict=True)
             ]
-        if op == "pow" and b.op == "number" and b.value.is_integer():
+        if (
+            op == "pow"
+            and b.op == "number"
+            and b.value.is_integer()
+            and abs(b.value) <= _MOST_POWER
+        ):
             if b.value > 0:
                 return [_through(factors, lambda x: a ** (b - 1) * x) for factors in of_a]
             return [_through(factors, lambda x: a ** (b + 1) / x) for factors in of_a[::-1]]
@@ -115,7 +139,7 @@ class _Factoring:
         if len(terms) > 1:
             rest, factor = self.expansion.primitive(node)
         own = {factor: _Without(rest, apply("if", _NEAR, rest, node))}
-        if len(terms) == 1 and node.op in ("add", "sub"):  # such as `(K + x)/K - 1`
+        if len(terms) == 1 and node.op in _SUMS:  # such as `(K + x)/K - 1`
             [(monomial, coefficient)] = terms.items()
             own |= self._inside(node, Vanishing(self.expansion.product(monomial, coefficient), ONE))
         form = vanishing(node, self.expansion)
@@ -130,7 +154,7 @@ class _Factoring:
 
     def pairs(self, node: Expr) -> Iterator[tuple[Factors, Factors, Callable[..., Expr]]]:
         """The zeros of one operand of a product, the poles of the other, and how to join them."""
-        if node.op in ("mul", "div"):
+        if node.op in _PRODUCTS:
             left, right = map(self, node.args)
             zeros, poles = right if node.op == "mul" else right[::-1]
             yield left[0], poles, lambda zero, pole: apply(node.op, zero, pole)
@@ -148,11 +172,11 @@ def _cancelled(node: Expr, factoring: _Factoring) -> Expr | None:
 
 def _balanced(node: Expr, factoring: _Factoring) -> Expr | None:
     """A sum whose last two terms have poles that cancel, as in `-m + 1/tanh(u) - 1/u`."""
-    if node.op not in ("add", "sub") or not any(factoring(arg)[1] for arg in node.args):
+    if node.op not in _SUMS:
         return None
     left, right = node.args
     options = [(ZERO, left)]
-    if left.op in ("add", "sub"):
+    if left.op in _SUMS:
         options.append((left.args[0], left.args[1] if left.op == "add" else -left.args[1]))
     for before, term in options:
         poles = _shared(factoring(term)[1], factoring(right)[1], lambda a, b: a)
@@ -189,34 +213,53 @@ def _same_root(a: Expr, b: Expr, variables: set[Expr]) -> tuple[Expr, Expr] | No
         if ZERO in slopes or (variables | {x}).intersection(walk([*slopes, *offsets])):
             continue
         p, q = offsets[0] * slopes[1], offsets[1] * slopes[0]
-        near = apply("le", apply("abs", p - q), SAME_LITERAL * apply("abs", p))
+        near = apply("le", apply("abs", p - q), ROUNDING * apply("abs", p))
         if (apart := apply("not", apply("and", near, slopes[1]))) is not ONE:
             return slopes[0] / slopes[1], apart
     return None
 
 
+def _suspects(roots: Sequence[Expr]) -> set[Expr]:
+    """The products and sums that hold both a division and a function that may vanish."""
+    curved, signed, zeros, divided = (set[Expr]() for _ in range(4))
+    found = set()
+    for node in walk(roots):
+        op, args = node.op, node.args
+        inner = args if op in (*_SUMS, *_PRODUCTS, "neg", "pow", "if") else ()
+        if op in CURVED or curved.intersection(inner):
+            curved.add(node)
+        if op in ("sub", "neg") or node.value < 0 or signed.intersection(inner):
+            signed.add(node)
+        if op == "div" or (op == "pow" and args[1].value < 0) or divided.intersection(inner):
+            divided.add(node)
+        if op in _SUMS:  # positive terms never cancel, but the C of `C + exp(u)` may be negative
+            own = node in curved and (node in signed or any(x.op == "symbol" for x in args))
+            inner = (args[0].args[1] if args[0].op in _SUMS else args[0], args[1])
+            if divided.issuperset(inner) and zeros.intersection(inner):
+                found.add(node)
+        else:
+            own = op in CURVED - {"exp", "pow", "sqrt", "cos", "cosh"}
+        if own or zeros.intersection(inner):
+            zeros.add(node)
+            if op in _PRODUCTS and node in divided:
+                found.add(node)
+    return found
+
+
 def _rewritten(roots: Sequence[Expr], rule: Callable[[Expr], Expr | None]) -> list[Expr]:
+    if not (suspects := _suspects(roots)):
+        return list(roots)
     done: dict[Expr, Expr] = {}
     for node in walk(roots):
         args = tuple(done[arg] for arg in node.args)
         done[node] = node if args == node.args else apply(node.op, *args)
-        while better := rule(done[node]):
+        while node in suspects and (better := rule(done[node])):
             done[node] = better
     return [done[root] for root in roots]
 
 
 def without_removable_singularities(roots: Sequence[Expr], variables: Sequence[Expr]) -> list[Expr]:
     """`variables` are what changes along a trajectory."""
-    nodes = walk(roots)
-    curved = walk(x for x in nodes if x.op in CURVED)
-    below = walk(x.args[x.op == "div"] for x in nodes if divides(x))
-    if all(x.args or x.op == "number" for x in set(curved).intersection(below)):
-        return list(roots)
-    factoring = _Factoring()
+    factoring, changing = _Factoring(), set(variables)
     roots = _rewritten(roots, lambda x: _cancelled(x, factoring) or _balanced(x, factoring))
-    changing = set(variables)
     return _rewritten(roots, lambda x: _coinciding(x, factoring, changing))
-
-
-def divides(node: Expr) -> bool:
-    return node.op == "div" or (node.op == "pow" and node.args[1].value < 0)

@@ -4,12 +4,12 @@ import math
 from collections.abc import Iterable
 
 from sweep_kernels.symbolic.expr import ZERO, Expr, number
+from sweep_kernels.symbolic.rounding import ROUNDING
 
 #: Whole powers of whatever is not a sum or a product.
 Monomial = frozenset[tuple[Expr, int]]
 Terms = dict[Monomial, float]
 
-SAME_LITERAL = 1e-14  # numbers that agree to this differ only by the rounding of what was typed
 _MOST_TERMS = 16  # a longer sum stands for itself
 
 
@@ -25,7 +25,7 @@ def _collected(pairs: Iterable[tuple[Monomial, float]]) -> Terms:
     terms: Terms = {}
     for monomial, c in pairs:
         total = terms.get(monomial, 0.0) + c
-        terms[monomial] = 0.0 if abs(total) <= SAME_LITERAL * abs(c) else total
+        terms[monomial] = 0.0 if abs(total) <= ROUNDING * abs(c) else total
     return {monomial: c for monomial, c in terms.items() if c}
 
 
@@ -37,9 +37,9 @@ class Expansion:
         self._rank: dict[Expr, int] = {}  # sets have no order, and rounding must not depend on one
         self._primitives: dict[tuple[Monomial, ...], list[tuple[list[float], Expr]]] = {}
 
-    def add(self, node: Expr) -> None:
+    def add(self, node: Expr, opaque: bool = False) -> None:
         self._rank[node] = len(self._rank)
-        terms = self._expanded(node)
+        terms = None if opaque else self._expanded(node)
         if terms is None or len(terms) > _MOST_TERMS or not math.isfinite(sum(terms.values())):
             terms = {frozenset({(node, 1)}): 1.0}
         self.terms[node] = terms
@@ -79,9 +79,7 @@ class Expansion:
         ratios = [reduced[monomial] / reduced[shape[0]] for monomial in shape]
         known = self._primitives.setdefault(tuple(shape), [])
         for others, total in known:
-            if all(
-                abs(a - b) <= SAME_LITERAL * abs(a) for a, b in zip(ratios, others, strict=True)
-            ):
+            if all(abs(a - b) <= ROUNDING * abs(a) for a, b in zip(ratios, others, strict=True)):
                 return factor, total
         known.append((ratios, sum(map(self.product, shape, ratios), ZERO)))
         return factor, known[-1][1]
