@@ -33,6 +33,7 @@ PERIODS = {
     "tanh(5*(t - 24*floor(floor(t)/24) - 12))": 24,
     "sin(2*pi*floor(t)/365)": 365,
     "sin(t + sin(t))": math.tau,
+    "sin(t) if t < 1/0 else 0": math.tau,
     "(mod(floor(t), 280) < 279)*(t - floor(t))": 280,
     "sin(2*pi*mod(t, 365)/365)^2": 182.5,
     "off*(t - floor(t)) + sin(t)^2": math.pi,

@@ -51,9 +51,10 @@ def _sum(a: Expr, b: Expr) -> Expr:
     return apply("if", apply("le", apply("abs", a + b), ROUNDING * apply("abs", a)), 0, a + b)
 
 
-def _eventually(comparison: str, a: Course, b: Course) -> Expr:
-    gain = _sum(a.drift, -b.drift)
-    return apply("if", gain, apply(comparison, gain, 0), apply(comparison, a.rest, b.rest))
+def _lead(a: Course, b: Course) -> Expr:
+    """What has the sign of a - b in the end. No drift makes up for an infinite head start."""
+    gain, gap = _sum(a.drift, -b.drift), a.rest - b.rest
+    return apply("if", apply("and", gain, apply("lt", apply("abs", gap), math.inf)), gain, gap)
 
 
 def _chosen(test: Expr, yes: Course, no: Course) -> Course:
@@ -98,14 +99,14 @@ class Courses(dict[Expr, Course]):
         elif not self._monotone(node, parts):
             return None
         elif op in ("min", "max"):
-            return _chosen(_eventually("le" if op == "min" else "ge", a, b), a, b)
+            return _chosen(apply("le" if op == "min" else "ge", _lead(a, b), 0), a, b)
         elif op == "abs":
-            sign = 2 * _eventually("ge", a, zero) - 1
+            sign = 2 * apply("ge", _lead(a, zero), 0) - 1
             return Course(sign * a.drift, sign * a.rest, monotone=True, shows=(ONE,))
         elif op in COMPARISONS:
-            value = _eventually(op, a, b)
+            value = apply(op, _lead(a, b), 0)
         elif op in ("sign", "heaviside"):
-            value = apply(op, apply("if", a.drift, a.drift, a.rest))
+            value = apply(op, _lead(a, zero))
         else:
             return None
         return Course(ZERO, value, monotone=True, shows=(ZERO,) * len(parts))

@@ -123,7 +123,7 @@ class Timing:
         #: What is left of the dependence on time when every wave is held still.
         self.trends = _inputs([self.courses[rate].trend for rate in rates], states)
         #: When each switch that does not repeat is thrown for the last time.
-        self.zeros = []
+        self.zeros: list[Expr] = []
         for g in switches:
             trend = self.courses[g].trend
             if (slope := derivative(trend, TIME)) is not ZERO:
@@ -181,7 +181,8 @@ class Timing:
             for parts in (2, 2, 3):  # sin(t)^2 has half the period of sin(t)
                 part = forcing / parts
                 same, varies = _repeats(self.inputs, values, t_steady, part)
-                possible = (sharp == 0) | (np.abs(_common(sharp, part) / part - 1) < _STEADY)
+                turns = np.divide(part, sharp)
+                possible = (sharp == 0) | (np.abs(turns - np.round(turns)) < _STEADY)
                 shorter = (forcing > 0) & same & varies & possible
                 forcing = np.where(shorter & self.moving.isdisjoint(self.waves), part, forcing)
         return Schedule(shortest / 8, forcing, t_steady, t_limit)
@@ -273,6 +274,8 @@ def _repeats(
 def _common(first: Any, second: Any) -> Any:
     """The least common multiple of two periods, or minus the shorter if there is no small one."""
     first, second = np.broadcast_arrays(np.atleast_1d(first), second)
+    if not first.any():
+        return second
     short, long = np.minimum(np.abs(first), second), np.maximum(np.abs(first), second)
     multiples = np.arange(1, _MOST_PERIODS + 1)[:, None] * long
     ratio = multiples / short
