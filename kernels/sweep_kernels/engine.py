@@ -1,17 +1,45 @@
 """What the rest of the package asks of the kernels. Any thread may call any of it."""
 
-from sweep_kernels.abi.problem import Settings
+from collections.abc import Collection
+from functools import partial
+
+import numpy as np
+
+from sweep_kernels.abi.problem import Batch, Settings, Stop
 from sweep_kernels.abi.variant import Task, Variant
 from sweep_kernels.native import llvm
-from sweep_kernels.pipeline.classification import classify
+from sweep_kernels.pipeline import angles, classification, clocks, counters, zeros
 from sweep_kernels.pipeline.integration import integrate
 from sweep_kernels.pipeline.launch import scheme_of
 from sweep_kernels.pipeline.libraries import compile_ahead, instructions
 from sweep_kernels.pipeline.listing import kernel_source
+from sweep_kernels.pipeline.measurement import Verdicts
+from sweep_kernels.pipeline.rewriting import Solver
 from sweep_kernels.symbolic.form import form_of
 from sweep_kernels.symbolic.system import System
 
 __all__ = ["assembly", "classify", "integrate", "kernel_source", "prepare"]
+
+
+def classify(
+    system: System,
+    batch: Batch,
+    settings: Settings,
+    record: Collection[str] = (),
+    stop: Stop | None = None,
+) -> Verdicts:
+    """Where each trajectory ends, as `classification.classify` reports it.
+
+    If the verdict of some point leaves out a clock or a counter, `omitted` marks those states.
+    """
+    solve: Solver = partial(classification.classify, settings=settings, record=record, stop=stop)
+    # Each rewrites a system that needs it, hands it to the one above, and puts the verdicts back.
+    solve = partial(angles.classify, solve)
+    solve = partial(counters.classify, solve, stop=stop)
+    solve = partial(zeros.classify, solve)
+    solve = partial(clocks.classify, solve)
+    with np.errstate(all="ignore"):
+        return solve(system, batch)
 
 
 def prepare(system: System, settings: Settings) -> None:

@@ -1,5 +1,6 @@
 """Whether two attractors are one, found by simulation where their signatures cannot tell."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from enum import IntEnum
@@ -10,13 +11,15 @@ import numpy as np
 
 from sweep._attractors.graph import distances
 from sweep._attractors.neighbours import Atlas
-from sweep._attractors.signature import measure, overlap
+from sweep._attractors.signature import last_states, measure, overlap
 from sweep._core.threads import pool
 from sweep._study.axes import Grid
 from sweep_kernels.abi.codes import Outcome
 from sweep_kernels.abi.coordinates import wrapped
 from sweep_kernels.abi.problem import Batch
+from sweep_kernels.symbolic.counters import clocks_of
 from sweep_kernels.symbolic.expr import uses_time
+from sweep_kernels.symbolic.turns import periodic_states, whole_turn
 
 _STEP = 0.2  # of the whole difference: a change that no shorter step lessens is a jump
 _FINE_STEP = _STEP / 6
@@ -74,7 +77,6 @@ class Follower:
     def __init__(self, grid: Grid, atlas: Atlas) -> None:
         self._grid, self._system, self._outcome = grid, grid.system, atlas.outcome
         self._atlas, self._nodes = atlas, atlas.nodes
-        self._angle = np.array([name in grid.system.angles for name in grid.system.states])
 
     def compare(self, pairs: np.ndarray, finely: bool = False) -> np.ndarray:
         """A `Finding` for each pair of nodes. `finely` sees smaller jumps, in more steps."""
@@ -160,7 +162,7 @@ class Follower:
             signature = measure(self._grid, verdicts, chosen, self._outcome)
             alike = (signature.kind == self._nodes.kind[:, like[chosen]]).all(axis=0)
             at[:, chosen[alike]] = signature.at[:, alike]
-        return at, verdicts["final"][:, : len(starts)].T, verdicts["outcome"]
+        return at, last_states(self._system, verdicts["final"]), verdicts["outcome"]
 
     def _follow(self, pairs: np.ndarray, targets: np.ndarray, longest: float) -> np.ndarray:
         """Findings from each first node towards the second, whose states include `targets`."""
@@ -182,8 +184,8 @@ class Follower:
         hops = np.zeros(size, bool)
         if chaos := self._outcome == Outcome.CHAOS:
             hops, step[:] = overlap(self._system, at, nodes.at[:, b]) > _IN_PLACE, 1.0
+        radians, cliffs = self._radians(a), _Cliffs(size)
         failures, growing = np.zeros(size, int), np.ones(size, bool)
-        cliffs = _Cliffs(size)
         for _ in range(_ROUNDS * (2 if self._outcome == Outcome.EQUILIBRIUM else 1)):
             live = np.flatnonzero((done < 1) & (step >= shortest) & (failures < _FAILURES))
             if not len(live):
@@ -192,7 +194,7 @@ class Follower:
             count = 1 if chaos else int(np.clip(_TOGETHER // len(live), 1, _MOST_AHEAD))
             ways = np.minimum(done[live] + step[live] * np.arange(1, count + 1)[:, None], 1.0)
             each, way = np.tile(live, count), ways.ravel()
-            led = self._lead(origin[:, each], target[:, each], way)
+            led = self._lead(origin[:, each], target[:, each], way, radians[:, each])
             starts = np.where(guided[each], led, state[:, each])
             parameters = _between(first[:, each], last[:, each], way)
             settled = self._settle(parameters, starts, pairs[:, each])
@@ -250,15 +252,17 @@ class Follower:
             guided = guided | kicked
         return guided, origin, target
 
-    def _lead(self, origin: np.ndarray, target: np.ndarray, way: np.ndarray) -> np.ndarray:
+    def _lead(
+        self, origin: np.ndarray, target: np.ndarray, way: np.ndarray, radians: np.ndarray
+    ) -> np.ndarray:
         """Starts on the way between two states.
 
         An orbit through a trough depends on its depth, so populations move in equal ratios.
         """
-        starts = origin + way * self._wrap(target - origin)
+        starts = origin + way * _wrap(target - origin, radians)
         if self._outcome != Outcome.EQUILIBRIUM:
-            rows = [name in self._system.populations for name in self._system.states]
-            starts[rows] = _between(origin[rows], target[rows], way)
+            rows = np.array([[name in self._system.populations] for name in self._system.states])
+            starts = np.where(rows & (radians == 0), _between(origin, target, way), starts)
         return starts
 
     def _closest(self, node: int, other: int) -> np.ndarray:
@@ -267,11 +271,30 @@ class Follower:
         orbit = self._orbit(self._parameters(np.array([other]))[:, 0], final[:, other], other)
         if not np.isfinite(orbit).all():
             return final[:, other]
-        offsets = self._wrap(orbit - final[:, [node]]) / (np.ptp(orbit, axis=1)[:, None] + 1e-300)
-        return orbit[:, np.argmin(np.abs(offsets).max(axis=0))]
+        offsets = _wrap(orbit - final[:, [node]], self._radians(np.array([other])))
+        offsets = (offsets / (np.ptp(orbit, axis=1)[:, None] + 1e-300))[self._placed(other)]
+        return orbit[:, np.argmin(np.abs(offsets).max(axis=0, initial=0.0))]
 
-    def _wrap(self, offsets: np.ndarray) -> np.ndarray:
-        return np.where(self._angle[:, None], wrapped(offsets), offsets)
+    def _widths(self, nodes: Any) -> np.ndarray:
+        """The range of each state (rows) on attractors that move."""
+        size = len(self._system.states)
+        return self._nodes.at[size : 2 * size, nodes] - self._nodes.at[:size, nodes]
+
+    def _radians(self, nodes: np.ndarray) -> np.ndarray:
+        """The radians in a unit of each state (rows) that is on a circle, and 0 for the others."""
+        system = self._system
+        radians = np.outer([name in system.angles for name in system.states], np.ones(len(nodes)))
+        if self._outcome != Outcome.EQUILIBRIUM:
+            values = dict(zip(system.parameters, self._parameters(nodes), strict=False))
+            for name, periods in periodic_states(system).items():
+                i, turn = system.states.index(name), whole_turn(periods, values)
+                rotates = np.isclose(self._widths(nodes)[i] / turn, 1) | (name in clocks_of(system))
+                radians[i] = rotates * math.tau / turn
+        return radians
+
+    def _placed(self, node: int) -> np.ndarray:
+        """The states that say where an orbit is on its attractor, as a counter does not."""
+        return (self._widths(node) > 0) | (self._radians(np.array([node]))[:, 0] > 0)
 
     def _orbit(self, parameters: np.ndarray, start: np.ndarray, node: int) -> np.ndarray:
         """States (rows) along the orbit from `start`, for as long as `node` was watched."""
@@ -291,9 +314,11 @@ class Follower:
         if not np.isfinite(both).all():
             return True
         width = np.ptp(both, axis=1) + 1e-4 * np.abs(both).max(axis=1) + 1e-300
-        turns = both[self._angle]
+        radians = self._radians(np.array([node]))
+        angle = radians[:, 0] > 0
+        turns, plain = (both * radians)[angle], self._placed(node) & ~angle
         both = np.concatenate(
-            [(both / width[:, None])[~self._angle], np.cos(turns) / 2, np.sin(turns) / 2]
+            [(both / width[:, None])[plain], np.cos(turns) / 2, np.sin(turns) / 2]
         )
         a_early, a_late, b_early, b_late = np.split(both, 4, axis=1)
 
@@ -308,6 +333,11 @@ class Follower:
 def _interruptible(kernel: Callable[..., Any], *arguments: Any) -> Any:
     with pool(1) as (submit, stop):
         return submit(partial(kernel, *arguments, stop=stop)).result()
+
+
+def _wrap(offsets: np.ndarray, radians: np.ndarray) -> np.ndarray:
+    """Offsets the short way round each circle."""
+    return np.divide(wrapped(offsets * radians), radians, out=offsets.copy(), where=radians > 0)
 
 
 def _between(first: np.ndarray, last: np.ndarray, way: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ from sweep._attractors.cells import FIELDS, Cells, concatenate, condense, patche
 from sweep._attractors.graph import least
 from sweep._attractors.matching import match
 from sweep._attractors.neighbours import Atlas
-from sweep._attractors.signature import ATTRACTING, Verdicts, measure
+from sweep._attractors.signature import ATTRACTING, Verdicts, last_states, measure
 from sweep._attractors.sites import sites_of
 from sweep._study.axes import Grid
 from sweep_kernels.abi.codes import Outcome
@@ -68,7 +68,7 @@ def _points(
         noise=signature.noise,
         point=chosen + start,
         at=signature.at,
-        final=verdicts["final"].take(chosen, axis=0).T[: len(grid.system.states)],
+        final=last_states(grid.system, verdicts["final"].take(chosen, axis=0)),
         duration=duration,
     )
 

@@ -12,7 +12,9 @@ from sweep._study.axes import Grid
 from sweep_kernels.abi.codes import Outcome, Stability
 from sweep_kernels.abi.coordinates import wrapped
 from sweep_kernels.abi.problem import Batch
+from sweep_kernels.symbolic.counters import clocks_of, counters_of
 from sweep_kernels.symbolic.expr import ZERO, evaluate, substitute, symbol
+from sweep_kernels.symbolic.turns import periodic_states
 
 FORMULA_FIT = 1e-6  # of the value: how near a formula must come to lend an equilibrium its name
 LONGEST_NAME = 40  # characters in a list of survivors
@@ -40,6 +42,9 @@ def recognise(grid: Grid, batch: Batch, verdicts: Verdicts) -> np.ndarray:
             slack *= FORMULA_FIT
             slack += floor * (np.pi if name in system.angles else verdicts["scale"][:, column])
             slack += 1e-300
+            if "omitted" in verdicts:  # any formula fits a state that the verdict leaves out
+                omitted = verdicts["omitted"][:, column]
+                finals[-1][omitted], slack[omitted] = 0.0, np.inf
             slacks.append(slack)
         absent = [np.abs(x) <= slack for x, slack in zip(finals, slacks, strict=True)]
         for position, formulas in enumerate(grid.study.model._parsed.equilibria.values()):
@@ -63,11 +68,17 @@ def recognise(grid: Grid, batch: Batch, verdicts: Verdicts) -> np.ndarray:
 
 def stem(grid: Grid, outcome: Outcome, kind: np.ndarray) -> str:
     """The name of a kind of attractor, such as `x+y`, `extinct`, `x+y_cycle` or `rotation`."""
-    populations = flagged(grid.system)[0]
-    survivors, rotating = unpack(grid.system, kind)
+    system = grid.system
+    survivors, rotating = unpack(system, kind)
+    # A clock, a counter or an angle that the verdict leaves out or wraps has not died out.
+    aside = {*clocks_of(system), *counters_of(system)}.difference(survivors).union(rotating)
+    if outcome in (Outcome.QUASIPERIODIC, Outcome.CHAOS):  # whose kind does not say what rotates
+        aside.update(periodic_states(system))
+    populations = [name for name in flagged(system)[0] if name not in aside]
+    survivors = [name for name in survivors if name not in aside]
     behaviour = "rotation" if rotating else outcome.name.lower()
     lost = [name for name in populations if name not in survivors]
-    if not populations or (not lost and _merely_positive(grid)):
+    if not populations or (not lost and _merely_positive(grid, aside)):
         return behaviour
     who = "+".join(survivors) or "extinct"
     if len(who) > LONGEST_NAME and len(survivors) > 1:
@@ -77,14 +88,15 @@ def stem(grid: Grid, outcome: Outcome, kind: np.ndarray) -> str:
     return who if outcome == Outcome.EQUILIBRIUM else f"{who}_{behaviour}"
 
 
-def _merely_positive(grid: Grid) -> bool:
+def _merely_positive(grid: Grid, aside: set[str]) -> bool:
     """Whether the inferred populations are only some of the states, and each has an inflow.
 
     A gate of a neuron is such a state. That it survives says nothing.
     """
     system = grid.system
-    populations, angles = flagged(system)
-    if grid.study.model.populations is not None or len(populations + angles) == len(system.states):
+    states = [name for name in system.states if name not in aside | system.angles]
+    populations = [name for name in states if name in system.populations]
+    if grid.study.model.populations is not None or populations == states:
         return False
     rates = [system.rates[system.states.index(name)] for name in populations]
     return ZERO not in substitute(rates, {symbol(name): ZERO for name in populations})

@@ -8,8 +8,10 @@ import numpy as np
 
 from sweep._study.axes import Grid, per_grid
 from sweep_kernels.abi.codes import Outcome, Stability
+from sweep_kernels.symbolic.counters import clocks_of
 from sweep_kernels.symbolic.form import form_of
 from sweep_kernels.symbolic.system import System
+from sweep_kernels.symbolic.turns import periodic_states
 
 Verdicts = Mapping[str, np.ndarray]
 Rows = Callable[[str], np.ndarray]  # a variable at the chosen points, with a row for each state
@@ -46,14 +48,23 @@ def _rows(system: System, verdicts: Verdicts, chosen: np.ndarray, name: str) -> 
     values = verdicts[name]
     if len(chosen) < len(values):
         values = values.take(chosen, axis=0)
-    return values.T[: len(system.states)].copy()
+    rows = values.T[: len(system.states)].copy()
+    if "omitted" in verdicts and not name.startswith("eigenvalue"):
+        rows[verdicts["omitted"][chosen].T] = 0.0  # a clock or a counter tells nothing apart
+    return rows
+
+
+def last_states(system: System, final: np.ndarray) -> np.ndarray:
+    """Rows of states to go on from. A counter that was left out starts again at zero."""
+    return _finite(final.T[: len(system.states)])
 
 
 def flagged(system: System) -> tuple[list[str], list[str]]:
-    """The populations and the angles, in the order of the bits of a kind."""
+    """The populations and the states that can rotate, in the order of the bits of a kind."""
+    turning = system.angles | (periodic_states(system).keys() - clocks_of(system).keys())
     return (
         [name for name in system.states if name in system.populations],
-        [name for name in system.states if name in system.angles],
+        [name for name in system.states if name in turning],
     )
 
 
@@ -83,7 +94,7 @@ def _has_flat_direction(system: System, rows: Rows) -> np.ndarray:
     """A line of equilibria may have an unstable stretch, which belongs to the same family."""
     real = rows("eigenvalue_real") - system.discrete
     sizes = np.abs(real) + np.abs(rows("eigenvalue_imag"))
-    return sizes.min(axis=0) <= _FLAT * sizes.max(axis=0)
+    return np.fmin.reduce(sizes) <= _FLAT * np.fmax.reduce(sizes)
 
 
 @per_grid

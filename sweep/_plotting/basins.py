@@ -82,7 +82,8 @@ def _orbit(dataset: xr.Dataset, index: dict[str, int], names: list[str]) -> np.n
     ends = dict(zip(state_names(dataset), point["final"].values.tolist(), strict=True))
     spans = [float(point[n]) / part for n, part in (("period", 1), ("t_end", 20)) if n in point]
     spans = [span for span in spans if span > 0]
-    if not spans or not all(np.isfinite(ends.get(state, np.nan)) for state in states):
+    known = {s: ends[s] for s in states if np.isfinite(ends.get(s, np.nan))}  # all but counters
+    if not spans or not ends.keys() >= set(states) or not known.keys() >= set(names):
         return None
-    grid = places.grid_at(study, places.values_at(dataset, index) | {s: ends[s] for s in states})
+    grid = places.grid_at(study, places.values_at(dataset, index) | known)
     return places.follow(grid, 1.01 * spans[0], 10_000)[1][:, [states.index(n) for n in names]]

@@ -27,7 +27,7 @@ _OUTCOME_COLOURS = {
     "chaos": style.PALETTE[6],
     "heteroclinic": style.PALETTE[3],
 } | style.FIXED
-_WARNING_COLOURS = ("#d5e5f0", style.PALETTE[1], style.PALETTE[8], style.PALETTE[4])
+_WARNING_COLOURS = ("#d5e5f0", *(style.PALETTE[i] for i in (1, 8, 4, 2, 5, 7, 6)))  # by their bits
 _STABILITY_TINTS = {"focus": 0.5, "neutral": 0.75, "unstable": -0.45}
 _CENTRED = ("lyapunov", "spectrum")
 
@@ -117,10 +117,10 @@ def categories(
         colours = [_OUTCOME_COLOURS.get(word, OTHERS) for word in words]
         return Categories(codes, [style.escape(word) for word in words], colours)
     if variable == "warning":
-        pending = has_outcome(dataset, picks, "pending")
-        bits = np.where(pending, 4, gather(dataset["warning"], picks) & 3)
+        pending, last = has_outcome(dataset, picks, "pending"), len(_WARNING_COLOURS)
+        bits = np.where(pending, last, gather(dataset["warning"], picks) % last)
         found, codes, _ = _distinct(bits)
-        masks = meanings(dataset["warning"]) | {4: "pending"}
+        masks = meanings(dataset["warning"]) | {last: "pending"}
         names = [", ".join(masks[m] for m in masks if b & m) or "no warning" for b in found]
         colours = [(*_WARNING_COLOURS, style.FIXED["pending"])[b] for b in found]
         return Categories(codes, [style.escape(name) for name in names], colours)

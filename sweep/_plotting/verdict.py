@@ -34,11 +34,11 @@ def describe(point: xr.Dataset) -> list[str]:
     lines = [_some(where), style.escape(attractor + (f" ({', '.join(kind)})" if kind else ""))]
     names = [style.escape(name, 16) for name in state_names(point)]
     if outcome == "equilibrium" and "final" in point:
-        values = point["final"].values.ravel()
-        lines.append(_some([f"{n} = {v:.6g}" for n, v in zip(names, values, strict=True)]))
+        values = zip(names, point["final"].values.flat, strict=True)
+        lines.append(_some([f"{n} = {v:.6g}" for n, v in values if not np.isnan(v)]))
     elif outcome not in style.FIXED and "minimum" in point and "maximum" in point:
         ranges = zip(names, point["minimum"].values.flat, point["maximum"].values.flat, strict=True)
-        lines.append(_some([f"{n} from {low:.4g} to {high:.4g}" for n, low, high in ranges]))
+        lines.append(_some([f"{n} from {a:.4g} to {b:.4g}" for n, a, b in ranges if a <= b]))
     if outcome == "equilibrium" and "eigenvalue_real" in point and "eigenvalue_imag" in point:
         pairs = zip(*(point[f"eigenvalue_{p}"].values.flat for p in ("real", "imag")), strict=True)
         found = [f"{re:.4g}" + (f" ± {im:.4g}i" if im else "") for re, im in pairs if im >= 0]

@@ -89,6 +89,12 @@ class Summary:
                 "equations themselves end elsewhere. To study the equations, lower dt (--dt) or "
                 "use --method auto.",
             ),
+            (
+                self._warnings[Warnings.ACCUMULATING],
+                "with the warning accumulating: a state that feeds nothing back, such as a running "
+                "total, grows without bound. The verdict describes the other states, and its own "
+                "average is NaN. For how fast it grows, list its rate under `observe`.",
+            ),
         ]
         notes = [f"{_points(int(count))} {text}" for count, text in counted if count]
         if others := self._outside_extinct():

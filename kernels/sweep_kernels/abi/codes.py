@@ -27,6 +27,7 @@ class Stability(IntEnum):
 class Warnings(IntFlag):
     NEGATIVE = 1
     STEP_TOO_LARGE = 2
+    ACCUMULATING = 4
 
 
 class Limit(IntEnum):

@@ -1,0 +1,45 @@
+"""A parameter of zero can cut a state's feedback, as no deaths make a counter of the recovered."""
+
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from sweep_kernels.abi.problem import Batch
+from sweep_kernels.pipeline.measurement import Verdicts
+from sweep_kernels.pipeline.rewriting import Solver, groups, parameter_values, put
+from sweep_kernels.symbolic.counters import counters_of
+from sweep_kernels.symbolic.expr import ZERO, substitute, symbol
+from sweep_kernels.symbolic.system import System
+from sweep_kernels.symbolic.turns import periodic_states
+
+
+def classify(solve: Solver, system: System, batch: Batch) -> Verdicts:
+    values = {name: v for name, v in parameter_values(system, batch).items() if not v.all()}
+    always = [name for name, value in values.items() if not value.any()]
+    usual, swept = _cut(system, frozenset(always)), [x for x in values if x not in always]
+    if not swept:
+        return solve(usual, batch)
+    zero = np.array([values[name] == 0 for name in swept])
+    some = np.flatnonzero(zero.any(axis=0))
+    systems, choice = [usual], np.zeros(batch.size, int)
+    for names, rows in groups(zero.T[some], swept):
+        if (cut := _cut(system, frozenset(always + names))) not in systems:
+            systems.append(cut)
+        choice[some[rows]] = systems.index(cut)
+    if len(systems) == 1:
+        return solve(usual, batch)
+    verdicts: Verdicts = {}
+    for k, cut in enumerate(systems):
+        if len(points := np.flatnonzero(choice == k)):
+            put(verdicts, batch.size, points, solve(cut, batch.take(points)))
+    return verdicts
+
+
+@lru_cache(maxsize=256)
+def _cut(system: System, zeros: frozenset[str]) -> System:
+    """The system without the terms that vanish, if that shows a further counter or angle."""
+    rates = substitute(system.rates, {symbol(name): ZERO for name in zeros})
+    cut = replace(system, rates=tuple(rates))
+    further = (find(cut).keys() - find(system).keys() for find in (counters_of, periodic_states))
+    return cut if any(further) else system
