@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sweep_kernels.abi import tolerances as tol
 from sweep_kernels.abi.codes import Limit, Outcome, Stability, Warnings
 from sweep_kernels.abi.problem import Batch, Stop
 from sweep_kernels.pipeline import gains
@@ -73,9 +74,8 @@ class _Counting:
         """For each point and counter. The last columns of `found` observe their gains."""
         columns = enumerate(counters.values(), -len(counters))
         grows = np.array([gains.lasts(self.system, batch, found, x, k) for k, x in columns]).T
-        neutral = (found["outcome"] == Outcome.EQUILIBRIUM) & (
-            found["stability"] == Stability.NEUTRAL
-        )
+        rests = found["outcome"] == Outcome.EQUILIBRIUM
+        neutral = rests & (found["stability"] == Stability.NEUTRAL)
         points = np.flatnonzero(neutral & ~grows.all(axis=1))
         if len(points) and batch.dt is None and not self.system.discrete:
             plain = replace(self.system, observed=())
@@ -86,8 +86,8 @@ class _Counting:
 
     def _unsettled(self, found: Verdicts, again: Verdicts) -> np.ndarray:
         """Where a gain too small to measure showed itself once its counter was put back."""
-        states = self.system.states
-        largest = np.nan_to_num(np.abs(again["final"][:, : len(states)])).argmax(axis=1)
-        counter = np.array([name in counters_of(self.system) for name in states])[largest]
+        others = ~found["omitted"]
+        last = np.abs(again["final"][:, : others.shape[1]])
+        stayed = ~(others & (last > tol.BOUNDED_REACH * found["scale"])).any(axis=1)
         drifted = (again["limit"] == Limit.MAX_STEPS) & (found["outcome"] != Outcome.EQUILIBRIUM)
-        return drifted | ((again["outcome"] == Outcome.DIVERGED) & counter)
+        return drifted | ((again["outcome"] == Outcome.DIVERGED) & stayed)

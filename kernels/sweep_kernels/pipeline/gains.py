@@ -101,5 +101,6 @@ def creeps(system: System, batch: Batch, t_end: np.ndarray, stop: Stop | None) -
         points, times = np.flatnonzero(rungs == rung), np.r_[0, _LATER ** (rung + np.arange(3))]
         paths = integrate(system, batch.take(points), Settings(), times, stop)
         before, early, late = np.abs(np.diff(paths, axis=1)).transpose(1, 0, 2)
-        found[points] = late > np.maximum(_UNDIMINISHED * early, tol.NEARNESS * before)
+        slowing = late < _UNDIMINISHED * _LATER * early  # a steady pace here is rounding error
+        found[points] = slowing & (late > np.maximum(_UNDIMINISHED * early, tol.NEARNESS * before))
     return found

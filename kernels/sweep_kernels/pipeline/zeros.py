@@ -38,8 +38,20 @@ def classify(solve: Solver, system: System, batch: Batch) -> Verdicts:
 
 @lru_cache(maxsize=256)
 def _cut(system: System, zeros: frozenset[str]) -> System:
-    """The system without the terms that vanish, if that shows a further counter or angle."""
-    rates = substitute(system.rates, {symbol(name): ZERO for name in zeros})
-    cut = replace(system, rates=tuple(rates))
-    further = (find(cut).keys() - find(system).keys() for find in (counters_of, periodic_states))
-    return cut if any(further) else system
+    """The system without the terms that hide a counter or an angle, and vanish with `zeros`."""
+    known = {*counters_of(system), *periodic_states(system)}
+
+    def without(names: frozenset[str]) -> System:
+        rates = substitute(system.rates, {symbol(name): ZERO for name in names})
+        return replace(system, rates=tuple(rates))
+
+    def shown(names: frozenset[str]) -> set[str]:
+        cut = without(names)
+        return {*counters_of(cut), *periodic_states(cut)} - known
+
+    if not (further := shown(zeros)):
+        return system
+    for name in sorted(zeros):  # each distinct system is compiled, so cut no more than is needed
+        if shown(zeros - {name}) >= further:
+            zeros -= {name}
+    return without(zeros)

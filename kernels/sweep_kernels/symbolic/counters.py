@@ -21,10 +21,9 @@ from sweep_kernels.symbolic.turns import arbitrary_values, periodic_states, shif
 def _gains(system: System) -> dict[str, Expr]:
     """What each state gains in a unit of time, if that is something and not set by the state."""
     gains = {}
-    for i, (name, rate) in enumerate(zip(system.states, system.rates, strict=True)):
+    for name, rate in zip(system.states, system.rates, strict=True):
         if system.discrete:
-            slopes, periods = shifts(system, name)
-            if slopes[i] is ONE and not periods:
+            if shifts(system, [rate], name) == ([ONE], []):
                 gains[name] = substitute([rate], {symbol(name): ZERO})[0]
         elif name not in names_in([rate]):
             gains[name] = rate

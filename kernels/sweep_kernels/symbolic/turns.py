@@ -32,13 +32,15 @@ def arbitrary_values(system: System) -> dict[str, float]:
     return {name: 1.5 + math.sin(k * k + 1.0) for k, name in enumerate(system.parameters)}
 
 
-def shifts(system: System, state: str) -> tuple[list[Expr | None], list[Expr]]:
-    """How the rates answer when a state moves by a whole number of each of some periods.
+def shifts(
+    system: System, rates: Sequence[Expr], state: str
+) -> tuple[list[Expr | None], list[Expr]]:
+    """How some rates answer when a state moves by a whole number of each of some periods.
 
     Returns how far each rate moves for each unit of the state, or None unless that is the same
     everywhere, and those periods.
     """
-    varying = depending_on(system.rates, [*map(symbol, system.states), TIME])
+    varying = depending_on(rates, [*map(symbol, system.states), TIME])
     values = arbitrary_values(system)
     slopes: dict[Expr, Expr | None] = {symbol(state): ONE}
     periods: list[Expr] = []
@@ -58,13 +60,13 @@ def shifts(system: System, state: str) -> tuple[list[Expr | None], list[Expr]]:
             return da if op == "floor" else ZERO
         return None
 
-    for node in walk(system.rates):
+    for node in walk(rates):
         of_args = [slopes.get(arg, ZERO) for arg in node.args]
         if None in of_args:
             slopes[node] = None
         elif any(change is not ZERO for change in of_args):
             slopes[node] = slope(node, [change for change in of_args if change])
-    return [slopes.get(rate, ZERO) for rate in system.rates], list(dict.fromkeys(periods))
+    return [slopes.get(rate, ZERO) for rate in rates], list(dict.fromkeys(periods))
 
 
 @lru_cache(maxsize=32)
@@ -72,8 +74,10 @@ def periodic_states(system: System) -> dict[str, list[Expr]]:
     """The undeclared states that enter only through periodic functions, with their periods."""
     waves = [node for node in walk(system.rates) if node.op in _PERIODS or node.op == "mod"]
     suspects, found = names_in(waves) - system.angles, {}
-    for name in (name for name in system.states if name in suspects):
-        slopes, periods = shifts(system, name)
+    for name, rate in zip(system.states, system.rates, strict=True):
+        if name not in suspects or rate is ZERO:
+            continue
+        slopes, periods = shifts(system, system.rates, name)
         if slopes == [ONE if system.discrete and x == name else ZERO for x in system.states]:
             # An angle in radians has its whole circle, even if only cos(2*x) is used.
             radians = all(p.op == "number" and _divides(p.value, math.tau) for p in periods)
