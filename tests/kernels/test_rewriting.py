@@ -127,6 +127,14 @@ def test_a_circle_map_locks():
     assert (found["outcome"], found["period"][0]) == (["cycle", "equilibrium"], 2)
 
 
+def test_a_start_at_rest_keeps_its_turn():
+    pendulum = model({"q": "2*pi + asin(F)", "w": 0}, {"F": 0}, q="w", w="F - 0.3*w - sin(q)")
+    torques = np.linspace(0.2, 0.4, 5)
+    found = classify(pendulum, {"F": torques}, max_steps=20_000)
+    assert found["outcome"] == ["equilibrium"] * 5
+    assert found["final"][:, 0] == pytest.approx(math.tau + np.arcsin(torques))
+
+
 def test_a_pulse_in_a_clock_is_waited_for():
     kicked = model({"x": -1, "z": 0}, x="x - x^3 + 3*exp(-(z - 100)^2)", z="1")
     found = classify(kicked, {"z": [0, 200]})

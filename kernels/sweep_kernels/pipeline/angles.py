@@ -2,10 +2,10 @@
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
+from sweep_kernels.abi import tolerances as tol
 from sweep_kernels.abi.codes import Outcome
 from sweep_kernels.abi.problem import Batch
 from sweep_kernels.pipeline.measurement import Verdicts
@@ -21,6 +21,8 @@ from sweep_kernels.pipeline.rewriting import (
 from sweep_kernels.symbolic.expr import ONE, evaluate, number, substitute, symbol
 from sweep_kernels.symbolic.system import System
 from sweep_kernels.symbolic.turns import periodic_states, whole_turn
+
+_ITERATES = 1024  # of a torus or of chaos, whose range may leave a gap in the circle
 
 
 def classify(solve: Solver, system: System, batch: Batch) -> Verdicts:
@@ -40,12 +42,21 @@ def _narrow(solve: Solver, system: System, batch: Batch, angles: list[str]) -> V
     if not angles:
         return solve(system, batch)
     found, rotates = _on_circles(solve, system, batch, angles)
+    periodic = periodic_states(system)
     for rotating, points in groups(rotates, angles):
         if rotating != angles:
             again = _narrow(solve, system, batch.take(points), rotating)
-            # After a chaotic transient the second run may end on a rotation that the first missed.
-            good = measured(again) | ~measured(found)[points]
+            # The second run only has to count the turns. Where it fails, as after a chaotic
+            # transient that ends on a rotation, the first verdict stands.
+            good = (again["outcome"] == found["outcome"][points]) | ~measured(found)[points]
             put(found, batch.size, points[good], rows_of(again, good))
+            values, last = parameter_values(system, batch.take(points)), again["final"]
+            for name in (name for name in angles if name not in rotating):
+                i, turn = system.states.index(name), whole_turn(periodic[name], values)
+                gap = (last[:, i] - found["final"][points, i]) / turn
+                turns = np.where(np.abs(gap - np.round(gap)) < tol.NEARNESS, np.round(gap), 0.0)
+                for variable in ("final", "minimum", "maximum", "average"):
+                    found[variable][points, i] += turns * turn
     return found
 
 
@@ -81,7 +92,7 @@ def _on_circles(
     rotates = np.isnan(found["average"][:, columns])
     rotates[np.isin(found["outcome"], (Outcome.DIVERGED, Outcome.UNDEFINED))] = False
     if system.discrete:
-        rotates |= _winds(system, values, found, turns)
+        rotates |= _winds(system, batch, found, turns)
         for name, flags in zip(angles, rotates.T, strict=True):
             i, half = system.states.index(name), turns[name] / 2
             cycles = flags & (found["outcome"] == Outcome.CYCLE)
@@ -91,13 +102,20 @@ def _on_circles(
 
 
 def _winds(
-    system: System, values: dict[str, Any], found: Verdicts, turns: dict[str, np.ndarray]
+    system: System, batch: Batch, found: Verdicts, turns: dict[str, np.ndarray]
 ) -> np.ndarray:
-    """Which angles of a map [point, angle] gain whole turns in a period, or at a fixed point."""
-    steps = np.where(found["outcome"] == Outcome.EQUILIBRIUM, 1, np.nan_to_num(found["period"]))
-    start = state = dict(zip(system.states, found["final"].T, strict=False))
-    for k in range(round(steps.max())):
-        images = evaluate(system.rates, values | state, found["t_end"] + k)
-        pairs = zip(system.states, images, strict=True)
-        state = {name: np.where(k < steps, image, state[name]) for name, image in pairs}
-    return np.array([np.abs(state[x] - start[x]) > turn / 2 for x, turn in turns.items()]).T
+    """Which angles of a map [point, angle] gain whole turns as it goes on from its last state."""
+    outcome, winds = found["outcome"], np.zeros((batch.size, len(turns)), bool)
+    counts = np.where(outcome == Outcome.CYCLE, found["period"], _ITERATES)
+    counts[outcome == Outcome.EQUILIBRIUM] = 1
+    for count in np.unique(counts[measured(found)]):
+        points = np.flatnonzero(measured(found) & (counts == count))
+        values = parameter_values(system, batch.take(points))
+        start = state = dict(zip(system.states, found["final"][points].T, strict=False))
+        for k in range(round(count)):
+            images = evaluate(system.rates, values | state, found["t_end"][points] + k)
+            state = dict(zip(system.states, images, strict=True))
+        for column, (name, turn) in enumerate(turns.items()):
+            gained = np.abs(state[name] - start[name]) / np.broadcast_to(turn, batch.size)[points]
+            winds[points, column] = gained > np.where(outcome[points] <= Outcome.CYCLE, 0.5, 1.0)
+    return winds

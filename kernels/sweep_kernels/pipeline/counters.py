@@ -62,8 +62,7 @@ class _Counting:
             if len(growing) < len(first):
                 again = self.narrow(batch.take(points), later, endless.union(growing))
                 warned |= self._unsettled(rows_of(found, points), again)
-                stands = np.isin(again["outcome"], (Outcome.UNDECIDED, Outcome.UNDEFINED))
-                stands = measured(again) | (stands & ~warned)
+                stands = measured(again) | ((again["outcome"] == Outcome.UNDEFINED) & ~warned)
                 put(found, batch.size, points[stands], rows_of(again, stands))
             found["warning"][points[warned]] |= Warnings.ACCUMULATING
         return found
