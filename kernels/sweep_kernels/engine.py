@@ -3,6 +3,7 @@
 from sweep_kernels.abi.problem import Settings
 from sweep_kernels.abi.variant import Task, Variant
 from sweep_kernels.native import llvm
+from sweep_kernels.pipeline.bounded import usual_system
 from sweep_kernels.pipeline.classification import classify
 from sweep_kernels.pipeline.integration import integrate
 from sweep_kernels.pipeline.launch import scheme_of
@@ -16,6 +17,7 @@ __all__ = ["assembly", "classify", "integrate", "kernel_source", "prepare"]
 
 def prepare(system: System, settings: Settings) -> None:
     """Compile what `classify` starts with."""
+    system = usual_system(system, settings)
     compile_ahead(Variant(form_of(system), Task.SETTLE, scheme_of(system, settings)))
 
 

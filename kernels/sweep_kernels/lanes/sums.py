@@ -130,7 +130,8 @@ class Gatherer:
 
     def _correlate(self, h: Lanes, accepted: Lanes) -> None:
         """How each state moves with the next: an angle by its sine, others from their start."""
-        n, last = self.equations.n, self.count * self.variant.reported
+        n = self.equations.n - self.variant.form.system.slacks
+        last = self.count * self.variant.reported
         old, new, inverse = self.code.temporary(n + 1), self.code.temporary(n + 1), 1.0 / h
         for row, x in (old, self.samples), (new, self.samples.after(last)):
             for i in self.code.each(n):

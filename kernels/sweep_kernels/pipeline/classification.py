@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from sweep_kernels.abi.coordinates import coordinates_of
 from sweep_kernels.abi.fields import PARKED_VECTORS, Job, Lane, Point, Stage
 from sweep_kernels.abi.problem import Batch, Settings, Stop
 from sweep_kernels.abi.variant import Task, Variant
+from sweep_kernels.pipeline import bounded
 from sweep_kernels.pipeline.launch import Launch, Options
 from sweep_kernels.pipeline.libraries import compile_ahead
 from sweep_kernels.pipeline.measurement import NEED_MULTIPLIERS, Measurement, Verdicts
@@ -112,6 +114,13 @@ def classify(
     `scale` (their largest magnitude) and `shape` (correlations along a cycle). `record` adds the
     variables that are computed on request.
     """
+    run = partial(_classify, settings=settings, record=record, stop=stop)
+    return bounded.verdicts(run, system, batch, settings)
+
+
+def _classify(
+    system: System, batch: Batch, settings: Settings, record: Collection[str], stop: Stop | None
+) -> Verdicts:
     launch = Launch(system, batch, settings, stop)
     with np.errstate(all="ignore"):
         verdicts = _search(launch, record).verdicts(record)

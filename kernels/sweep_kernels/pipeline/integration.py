@@ -1,10 +1,13 @@
 """Trajectories at given times."""
 
+from functools import partial
+
 import numpy as np
 
 from sweep_kernels.abi.fields import Job, Point, Stage
 from sweep_kernels.abi.problem import Batch, Settings, Stop
 from sweep_kernels.abi.variant import Task
+from sweep_kernels.pipeline import bounded
 from sweep_kernels.pipeline.launch import Launch, Options
 from sweep_kernels.symbolic.expr import evaluate
 from sweep_kernels.symbolic.system import System
@@ -22,6 +25,13 @@ def integrate(
     NaN. Angles are not wrapped.
     """
     times = np.ascontiguousarray(times, dtype=float)
+    run = partial(_integrate, settings=settings, times=times, stop=stop)
+    return bounded.paths(run, system, batch, settings)
+
+
+def _integrate(
+    system: System, batch: Batch, settings: Settings, times: np.ndarray, stop: Stop | None
+) -> np.ndarray:
     launch, n = Launch(system, batch, settings, stop), len(system.states)
     paths = np.empty((batch.size, len(times), n + len(system.observed)))
     everyone = np.arange(batch.size)

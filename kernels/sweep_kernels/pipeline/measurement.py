@@ -28,6 +28,7 @@ class Measurement:
     def __init__(self, launch: Launch, rtol: float, budget: int) -> None:
         self.launch, self.rtol, self.budget = launch, rtol, budget
         self.size, self.n = launch.batch.size, launch.form.n
+        self.typed = self.n - launch.system.slacks
         self.columns = self.n + len(launch.form.observed)
         self.angles = np.flatnonzero(launch.form.angles)
         self.outcome = self.launch[Point.outcome].astype(np.int8)
@@ -230,8 +231,8 @@ class Measurement:
         for name, values in ("minimum", low), ("maximum", high), ("average", mean):
             found[name][points] = values
         found["present"][points] = ((low != 0) | (high != 0))[:, : self.n]
-        found["shape"] = np.zeros((self.size, 2 * self.n))
-        found["shape"][points] = _shape(sums[:, :, : self.n] / duration)
+        found["shape"] = np.zeros((self.size, 2 * self.typed))
+        found["shape"][points] = _shape(sums[:, :, : self.typed] / duration)
         if with_peaks:  # a pass of their own, so that asking for them changes no other number
             periods = np.ceil(PEAKS * lap / period + 1) * period
             launch[Point.duration][points] = np.where(
@@ -285,6 +286,7 @@ class Measurement:
         launch[Point.duration] = found["t_end"] * np.where(rest, 1.5, 1.0)
         smooth = self._of_others(Point.smooth, float(not launch.system.discrete))
         launch[Point.smooth] = smooth
+        launch[Point.final][:, self.typed :] = np.nan  # slacks need not settle
         out = np.zeros((self.size, len(Sums.vectors), self.columns))
         out[:, [Sums.minimum.row, Sums.maximum.row, Sums.t_maximum.row]] = np.nan
         self._pass(

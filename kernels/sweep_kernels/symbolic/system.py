@@ -17,3 +17,4 @@ class System:
     populations: frozenset[str] = frozenset()
     observed: tuple[Expr, ...] = ()  # reported after the states
     forcing_period: Expr | None = None  # None: inferred
+    slacks: int = 0  # how many of the last states only say what is left up to a bound

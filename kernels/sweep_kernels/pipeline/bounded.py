@@ -1,0 +1,189 @@
+"""Run a batch with a state for each slack, and give the results in the states that were typed."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sweep_kernels.abi.codes import Outcome, Stability
+from sweep_kernels.abi.problem import Batch, Settings
+from sweep_kernels.pipeline.launch import scheme_of
+from sweep_kernels.symbolic.bounds import Bound
+from sweep_kernels.symbolic.expr import ZERO, evaluate, substitute
+from sweep_kernels.symbolic.rounding import EPSILON
+from sweep_kernels.symbolic.slacks import Extended, with_slacks
+from sweep_kernels.symbolic.system import System
+
+_BY_QUANTITY = ("final", "minimum", "maximum", "average", "peaks", "highest", "lowest", "t_highest")
+
+Arrays = dict[str, np.ndarray]  # each with the points along its first axis
+
+
+def _values(system: System, batch: Batch) -> dict[str, Any]:
+    names, given = system.parameters + system.states, [*batch.parameters, *batch.initial]
+    return {name: np.asarray(value, float) for name, value in zip(names, given, strict=True)}
+
+
+def _by_zeros(system: System, batch: Batch) -> Iterator[tuple[frozenset[str], np.ndarray]]:
+    """Each set of parameters that is zero at some points, with a mask of those."""
+    tests = zip(system.parameters, (np.equal(v, 0) for v in batch.parameters), strict=True)
+    zero = {name: test for name, test in tests if test.any()}
+    left = np.ones(batch.size, bool)
+    while left.any():
+        first, alike = left.argmax(), left.copy()
+        here = {name: test[first] if test.ndim else test for name, test in zero.items()}
+        for name, test in zero.items():
+            if test.ndim:
+                alike &= test == here[name]
+        left &= ~alike
+        yield frozenset(name for name in here if here[name]), alike
+
+
+def _groups(system: System, batch: Batch, settings: Settings) -> dict[Extended | None, np.ndarray]:
+    """A mask of the points for each form of the system. A fixed step takes it as typed."""
+    if scheme_of(system, settings).fixed:
+        return {}
+    groups: dict[Extended | None, np.ndarray] = {}
+    for zeros, points in _by_zeros(system, batch):
+        extended = with_slacks(system, zeros)
+        usable = points & _usable(extended, _values(system, batch)) if extended else points
+        for form, mask in (extended, usable), (None, points & ~usable):
+            if mask.any():
+                groups[form] = groups.get(form, False) | mask
+    return groups
+
+
+def _usable(extended: Extended, values: dict[str, Any]) -> Any:
+    """Where no parameter takes a bound to the origin or to infinity."""
+    usable: Any = True
+    for bound in extended.bounds:
+        offset = substitute([bound.slack], dict.fromkeys(bound.weights, ZERO))[0]
+        for intercept in evaluate([offset / weight for weight in bound.weights.values()], values):
+            usable = usable & np.isfinite(intercept) & (intercept != 0)
+    return usable
+
+
+def _slack(bound: Bound, values: dict[str, Any]) -> tuple[Any, Any]:
+    """Its value, and the size of its terms in the states."""
+    slack, *terms = evaluate([bound.slack, *(w * x for x, w in bound.weights.items())], values)
+    return slack, sum(np.abs(term) for term in terms)
+
+
+def _rounding(bound: Bound) -> float:
+    """Shares that add up to the bound but for this much of it, as 0.7 and 0.3 do, are on it."""
+    return 2 * EPSILON * (len(bound.weights) - 1)
+
+
+def _widened(system: System, extended: Extended, batch: Batch) -> Batch:
+    values, starts = _values(system, batch), []
+    for bound in extended.bounds:
+        slack, size = _slack(bound, values)
+        starts.append(np.where(np.abs(slack) <= _rounding(bound) * size, 0.0, slack))
+    return replace(batch, initial=[*batch.initial, *starts])
+
+
+def _without(count: int, distance: np.ndarray, *parts: np.ndarray) -> list[np.ndarray]:
+    """The columns of each part in their order, less the `count` with the least distance."""
+    kept = np.sort(np.argsort(distance, axis=1, kind="stable")[:, count:], axis=1)
+    return [np.take_along_axis(part, kept, axis=1) for part in parts]
+
+
+def _drop_modes(found: Arrays, count: int, discrete: bool) -> None:
+    """A flow conserves the mismatch of a slack, and a map removes it at once."""
+    for name, trivial in ("eigenvalue", 0.0), ("multiplier", float(not discrete)):
+        if f"{name}_real" in found:
+            real, imag = found[f"{name}_real"], found[f"{name}_imag"]
+            kept = _without(count, np.abs(real - trivial) + np.abs(imag), real, imag)
+            found[f"{name}_real"], found[f"{name}_imag"] = kept
+    if "spectrum" in found:
+        spectrum = found["spectrum"]
+        (found["spectrum"],) = _without(count, spectrum if discrete else np.abs(spectrum), spectrum)
+    # Rounding can make a complex pair of two such modes.
+    found["stability"][
+        (found["stability"] == Stability.FOCUS) & ~found["eigenvalue_imag"].any(axis=1)
+    ] = Stability.NODE
+
+
+def _keep_off(bound: Bound, side: np.ndarray, values: dict[str, Any]) -> None:
+    """Move the states in `values` to where floats still show which side of the bound they are on.
+
+    An orbit that is started again from there is then not caught on the bound.
+    """
+    slack, size = _slack(bound, values)
+    margin = 2 * (_rounding(bound) + EPSILON)
+    share = np.where(side * slack < margin * size, margin * side - slack / size, 0.0) * np.abs(side)
+    for x, weight in zip(
+        bound.weights, evaluate(list(bound.weights.values()), values), strict=True
+    ):
+        values[x.name] += np.nan_to_num(share) * np.sign(weight) * np.abs(values[x.name])
+
+
+def _as_typed(system: System, extended: Extended, batch: Batch, found: Arrays) -> Arrays:
+    n, count = len(system.states), len(extended.bounds)
+    moving = (found["outcome"] >= Outcome.CYCLE) & (found["outcome"] <= Outcome.HETEROCLINIC)
+    sides = np.sign(found["final"][:, n : n + count]) * moving[:, None]
+    for name in found.keys() & _BY_QUANTITY:
+        found[name] = found[name][:, n + count :]
+    for name in "present", "scale":
+        found[name] = found[name][:, :n]
+    _drop_modes(found, count, system.discrete)
+    if moving.any():
+        values = _values(system, batch) | dict(zip(system.states, found["final"].T, strict=False))
+        for bound, side in zip(extended.bounds, sides.T, strict=True):
+            _keep_off(bound, side, values)
+    return found
+
+
+def _in_groups(
+    run: Callable[[System, Batch], Arrays],
+    as_typed: Callable[[System, Extended, Batch, Arrays], Arrays],
+    system: System,
+    batch: Batch,
+    settings: Settings,
+) -> Arrays:
+    def part(extended: Extended | None, batch: Batch) -> Arrays:
+        if extended is None:
+            return run(system, batch)
+        found = run(extended.system, _widened(system, extended, batch))
+        return as_typed(system, extended, batch, found)
+
+    with np.errstate(all="ignore"):
+        groups = _groups(system, batch, settings)
+        if len(groups) <= 1:
+            return part(next(iter(groups), None), batch)
+        whole: Arrays = {}
+        for extended, mask in groups.items():
+            for name, values in part(extended, batch.take(np.flatnonzero(mask))).items():
+                if name not in whole:
+                    whole[name] = np.zeros((batch.size, *values.shape[1:]), values.dtype)
+                whole[name][mask] = values
+    return whole
+
+
+def verdicts(
+    classify: Callable[[System, Batch], Arrays], system: System, batch: Batch, settings: Settings
+) -> Arrays:
+    """What `classify` finds, with slacks wherever there are bounds."""
+    return _in_groups(classify, _as_typed, system, batch, settings)
+
+
+def paths(
+    integrate: Callable[[System, Batch], np.ndarray],
+    system: System,
+    batch: Batch,
+    settings: Settings,
+) -> np.ndarray:
+    """What `integrate` finds, with slacks wherever there are bounds."""
+
+    def observed(_: System, extended: Extended, __: Batch, found: Arrays) -> Arrays:
+        return {"paths": found["paths"][..., len(extended.system.states) :]}
+
+    found = _in_groups(lambda *part: {"paths": integrate(*part)}, observed, system, batch, settings)
+    return found["paths"]
+
+
+def usual_system(system: System, settings: Settings) -> System:
+    """The one that is run where no parameter is zero."""
+    extended = None if scheme_of(system, settings).fixed else with_slacks(system)
+    return extended.system if extended else system
