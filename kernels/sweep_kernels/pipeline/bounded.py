@@ -10,7 +10,7 @@ from sweep_kernels.abi.codes import Outcome, Stability
 from sweep_kernels.abi.problem import Batch, Settings
 from sweep_kernels.pipeline.launch import scheme_of
 from sweep_kernels.symbolic.bounds import Bound
-from sweep_kernels.symbolic.expr import ZERO, evaluate, substitute
+from sweep_kernels.symbolic.expr import evaluate
 from sweep_kernels.symbolic.rounding import EPSILON
 from sweep_kernels.symbolic.slacks import Extended, with_slacks
 from sweep_kernels.symbolic.system import System
@@ -58,8 +58,7 @@ def _usable(extended: Extended, values: dict[str, Any]) -> Any:
     """Where no parameter takes a bound to the origin or to infinity."""
     usable: Any = True
     for bound in extended.bounds:
-        offset = substitute([bound.slack], dict.fromkeys(bound.weights, ZERO))[0]
-        for intercept in evaluate([offset / weight for weight in bound.weights.values()], values):
+        for intercept in evaluate(bound.intercepts, values):
             usable = usable & np.isfinite(intercept) & (intercept != 0)
     return usable
 

@@ -26,6 +26,7 @@ from sweep_kernels.symbolic.expr import (
     Expr,
     apply,
     depending_on,
+    evaluate,
     substitute,
     symbol,
     walk,
@@ -46,6 +47,12 @@ class Bound:
     weights: Mapping[Expr, Expr]  # its slope in each state that it holds
     growth: Expr  # its rate, or for a map its next value, over itself
     multiples: Mapping[Expr, Expr]  # the subexpressions that are it times a constant
+
+    @property
+    def intercepts(self) -> list[Expr]:
+        """Where it cuts the axis of each of its states."""
+        offset = substitute([self.slack], dict.fromkeys(self.weights, ZERO))[0]
+        return [-offset / weight for weight in self.weights.values()]
 
 
 def _whole_power(node: Expr) -> bool:
@@ -106,7 +113,7 @@ def _affine(roots: Sequence[Expr], states: Sequence[Expr]) -> set[Expr]:
 
 
 def _candidates(rates: Mapping[Expr, Expr]) -> list[Expr]:
-    """What may be a slack, in the order in which multiples of each other are preferred."""
+    """What may be a slack, in the order of preference."""
     states, roots = list(rates), list(rates.values())
     rivals = defaultdict(list)  # shares whose fitness is compared with one mean
     quotients = []  # as in `r*x - r*x^2/K`
@@ -114,12 +121,13 @@ def _candidates(rates: Mapping[Expr, Expr]) -> list[Expr]:
         if g := per_capita(rate, x):
             quotients.append(g)
             rivals[g.args[-1] if g.op == "sub" else x].append(x)
-    groups = [*([x] for x in states), *rivals.values(), states]
-    guesses = [reduce(operator.sub, group, ONE) for group in groups] + [1 + x for x in states]
     affine, nodes = _affine(roots + quotients, states), walk(roots + quotients)
     largest = [arg for node in nodes if node not in affine for arg in node.args] + quotients
     typed = [_unscaled(node, affine) for node in largest if node in affine]
-    return list(dict.fromkeys(guesses + [node for node in typed if node.args]))
+    joint = [node for node in typed if len(rates.keys() & walk([node])) > 1]
+    units = [slack for x in states for slack in (1 - x, 1 + x)]
+    totals = [reduce(operator.sub, group, ONE) for group in (*rivals.values(), states)]
+    return list(dict.fromkeys(joint + units + typed + totals))
 
 
 def _unscaled(node: Expr, affine: set[Expr]) -> Expr:
@@ -211,17 +219,30 @@ def _split(node: Expr, parts: Sequence[tuple[Expr, Expr]]) -> tuple[Expr, Expr]:
     return node, ZERO
 
 
+def _can_recur(system: System, bound: Bound) -> bool:
+    """Whether a trajectory may come close to the bound and leave it again."""
+    drivers = {*walk([bound.growth])} & {TIME, *map(symbol, system.states)}
+    alone = len(bound.weights) == 1 and drivers.issubset(bound.weights) and not system.discrete
+    ones = dict.fromkeys(system.parameters, np.float64(1))
+    below_zero = all(
+        x.name in system.populations and place < 0
+        for x, place in zip(bound.weights, evaluate(bound.intercepts, ones), strict=True)
+    )
+    return bool(drivers) and not alone and not below_zero  # a flow on a line never turns back
+
+
 def bounds_of(system: System) -> list[Bound]:
-    """The bounds away from the origin that a trajectory can come close to and leave again."""
-    search = _Search(system)
-    angles = {symbol(name) for name in system.angles}
-    candidates = [x for x in _candidates(search.rates) if search.offset(x)]
-    found = []
-    for bound in search.bounds([x for x in candidates if angles.isdisjoint(walk([x]))]):
-        drivers = {*walk([bound.growth])} & {*search.states, TIME}
-        alone = len(bound.weights) == 1 and drivers.issubset(bound.weights)
-        # A flow on a line never turns back.
-        if drivers and (system.discrete or not alone):
+    """Those away from the origin. Any two hold different states, or one and the same.
+
+    Where more bounds meet than a corner needs, the least error in their slacks would contradict.
+    """
+    search, angles = _Search(system), {symbol(name) for name in system.angles}
+    candidates = [x for x in _candidates(search.rates) if angles.isdisjoint(walk([x]))]
+    found: list[Bound] = []
+    for bound in search.bounds(list(filter(search.offset, candidates))):
+        rivals = [other for other in found if other.weights.keys() & bound.weights.keys()]
+        parallel = all(len(other.weights) == len(bound.weights) == 1 for other in rivals)
+        if parallel and _can_recur(system, bound):
             found.append(bound)
     return found
 
