@@ -8,6 +8,7 @@ import numpy as np
 
 from sweep_kernels.abi.codes import Outcome, Stability
 from sweep_kernels.abi.problem import Batch, Settings
+from sweep_kernels.abi.tolerances import NEARNESS
 from sweep_kernels.pipeline.launch import scheme_of
 from sweep_kernels.symbolic.bounds import Bound
 from sweep_kernels.symbolic.expr import evaluate
@@ -46,12 +47,28 @@ def _groups(system: System, batch: Batch, settings: Settings) -> dict[Extended |
         return {}
     groups: dict[Extended | None, np.ndarray] = {}
     for zeros, points in _by_zeros(system, batch):
-        extended = with_slacks(system, zeros)
-        usable = points & _usable(extended, _values(system, batch)) if extended else points
-        for form, mask in (extended, usable), (None, points & ~usable):
-            if mask.any():
-                groups[form] = groups.get(form, False) | mask
+        usual, full = (with_slacks(system, zeros, one_way) for one_way in (False, True))
+        choices: list[tuple[Extended | None, Any]] = []
+        if full:
+            values = _values(system, batch)
+            if not usual or len(full.bounds) > len(usual.bounds):
+                choices.append((full, _leaving(full, values) & _usable(full, values)))
+            if usual:
+                choices.append((usual, _usable(usual, values)))
+        for extended, fits in (*choices, (None, True)):
+            if (mask := points & fits).any():
+                groups[extended], points = groups.get(extended, False) | mask, points & ~mask
     return groups
+
+
+def _leaving(extended: Extended, values: dict[str, Any]) -> Any:
+    """Where the start is close beside a bound that repels it."""
+    leaving: Any = False
+    for bound in extended.bounds:
+        slack, size = _slack(bound, values)
+        if (near := (slack != 0) & (np.abs(slack) < NEARNESS * size)).any():
+            leaving = leaving | (near & (evaluate([bound.growth], values)[0] > 0))
+    return leaving
 
 
 def _usable(extended: Extended, values: dict[str, Any]) -> Any:
@@ -184,5 +201,7 @@ def paths(
 
 def usual_system(system: System, settings: Settings) -> System:
     """The one that is run where no parameter is zero."""
-    extended = None if scheme_of(system, settings).fixed else with_slacks(system)
+    extended = (
+        None if scheme_of(system, settings).fixed else with_slacks(system, frozenset(), False)
+    )
     return extended.system if extended else system

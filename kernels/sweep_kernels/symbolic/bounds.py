@@ -10,7 +10,7 @@ import operator
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import lru_cache, reduce
 from math import isfinite
 from random import Random
 from typing import Any
@@ -59,9 +59,13 @@ def _whole_power(node: Expr) -> bool:
     return node.op == "pow" and node.args[1].value in range(2, _MOST_POWER + 1)
 
 
-@np.vectorize(otypes=[object])
 def _quotient(top: int, bottom: int, unknown: int) -> int:
     return top * pow(bottom, -1, _PRIME) if bottom else unknown
+
+
+@lru_cache(maxsize=4096)
+def _residue(number: float) -> int:
+    return _quotient(*decimal(number).as_integer_ratio(), 0)
 
 
 class _Arithmetic:
@@ -85,9 +89,9 @@ class _Arithmetic:
         if node.op in _RATIONAL:
             return getattr(operator, node.op)(*args)
         if node.op == "number" and isfinite(node.value):
-            return self._divide(*decimal(node.value).as_integer_ratio(), node)
+            return _residue(node.value)
         if node.op == "div":
-            return self._divide(args[0], args[1], node)
+            return np.frompyfunc(_quotient, 3, 1)(*args, self._unknown[node])
         if node.op == "if":
             return args[2] + self._unknown[node] * (args[1] - args[2])
         if _whole_power(node):
@@ -95,9 +99,6 @@ class _Arithmetic:
         if node.op == "pow" and node.args[1].value > 1:
             return args[0] * self._unknown[node]
         return self._unknown[node]
-
-    def _divide(self, top: Any, bottom: Any, node: Expr) -> Any:
-        return _quotient(top, bottom, self._unknown[node])[()]
 
 
 def _affine(roots: Sequence[Expr], states: Sequence[Expr]) -> set[Expr]:
@@ -219,18 +220,25 @@ def _split(node: Expr, parts: Sequence[tuple[Expr, Expr]]) -> tuple[Expr, Expr]:
     return node, ZERO
 
 
-def _can_recur(system: System, bound: Bound) -> bool:
-    """Whether a trajectory may come close to the bound and leave it again."""
-    drivers = {*walk([bound.growth])} & {TIME, *map(symbol, system.states)}
-    alone = len(bound.weights) == 1 and drivers.issubset(bound.weights) and not system.discrete
-    ones = dict.fromkeys(system.parameters, np.float64(1))
-    below_zero = all(
-        x.name in system.populations and place < 0
-        for x, place in zip(bound.weights, evaluate(bound.intercepts, ones), strict=True)
-    )
-    return bool(drivers) and not alone and not below_zero  # a flow on a line never turns back
+def _matters(system: System, bound: Bound) -> bool:
+    """Not if the slack changes at a constant rate, or lies where populations cannot go.
+
+    A state under a root must stay as typed, for the steppers to see it reach zero.
+    """
+    if {TIME, *map(symbol, system.states)}.isdisjoint(walk([bound.growth])):
+        return False
+    rates = dict(zip(map(symbol, system.states), system.rates, strict=True))
+    powers = [x for x in walk(system.rates) if x.op in ("sqrt", "pow") and not _whole_power(x)]
+    if any(
+        x.args[0] in bound.weights and not per_capita(rates[x.args[0]], x.args[0]) for x in powers
+    ):
+        return False
+    places = evaluate(bound.intercepts, dict.fromkeys(system.parameters, np.float64(1)))
+    pairs = zip(bound.weights, places, strict=True)
+    return not all(x.name in system.populations and place < 0 for x, place in pairs)
 
 
+@lru_cache(maxsize=32)
 def bounds_of(system: System) -> list[Bound]:
     """Those away from the origin. Any two hold different states, or one and the same.
 
@@ -242,7 +250,7 @@ def bounds_of(system: System) -> list[Bound]:
     for bound in search.bounds(list(filter(search.offset, candidates))):
         rivals = [other for other in found if other.weights.keys() & bound.weights.keys()]
         parallel = all(len(other.weights) == len(bound.weights) == 1 for other in rivals)
-        if parallel and _can_recur(system, bound):
+        if parallel and _matters(system, bound):
             found.append(bound)
     return found
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from sweep_kernels.symbolic.bounds import Bound, bounds_of, growth_rates
-from sweep_kernels.symbolic.expr import ZERO, Expr, substitute, symbol
+from sweep_kernels.symbolic.expr import TIME, ZERO, Expr, substitute, symbol, walk
 from sweep_kernels.symbolic.rounding import EPSILON
 from sweep_kernels.symbolic.system import System
 
@@ -50,9 +50,7 @@ def _consistent(bounds: Sequence[Bound], slacks: Sequence[Expr]) -> dict[Expr, E
     return {x: x * (1 + share) for x, share in shares.items()}
 
 
-def _extended(system: System) -> Extended | None:
-    if not (bounds := bounds_of(system)):
-        return None
+def _extended(system: System, bounds: Sequence[Bound]) -> Extended:
     states = [symbol(name) for name in system.states]
     slacks = [symbol(f"slack {k}") for k in range(len(bounds))]
     values = _consistent(bounds, slacks)
@@ -71,12 +69,31 @@ def _extended(system: System) -> Extended | None:
     return Extended(system=wider, bounds=bounds)
 
 
-@lru_cache(maxsize=64)
-def with_slacks(system: System, zeros: frozenset[str] = frozenset()) -> Extended | None:
-    """None if it has no bounds. A parameter in `zeros`, such as a mutation rate, may add some."""
-    if not zeros:
-        return _extended(system)
+def _one_way(system: System, bound: Bound) -> bool:
+    """Whether its one state moves by itself. Such a flow never turns back."""
+    drivers = {TIME, *map(symbol, system.states)}.intersection(walk([bound.growth]))
+    return not system.discrete and len(drivers.union(bound.weights)) == 1
+
+
+def _at_zero(system: System, zeros: frozenset[str]) -> System:
     rates = substitute(system.rates, dict.fromkeys(map(symbol, zeros), ZERO))
-    special, general = _extended(replace(system, rates=tuple(rates))), with_slacks(system)
-    more = special and len(special.bounds) > (len(general.bounds) if general else 0)
-    return special if more else general
+    return replace(system, rates=tuple(rates))
+
+
+@lru_cache(maxsize=4096)
+def with_slacks(system: System, zeros: frozenset[str], one_way: bool) -> Extended | None:
+    """None if there are no bounds. `one_way` includes those to which nothing can return.
+
+    A parameter in `zeros`, such as a mutation rate, may add a bound by being zero.
+    """
+
+    def bounds(zeros: frozenset[str]) -> list[Bound]:
+        found = bounds_of(_at_zero(system, zeros))
+        return [bound for bound in found if one_way or not _one_way(system, bound)]
+
+    if not (found := bounds(zeros)):
+        return with_slacks(system, frozenset(), one_way) if zeros else None
+    for name in sorted(zeros):  # each set of zeros is compiled apart, so it is kept small
+        if len(bounds(zeros - {name})) >= len(found):
+            return with_slacks(system, zeros - {name}, one_way)
+    return _extended(_at_zero(system, zeros), found)
