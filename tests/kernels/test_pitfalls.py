@@ -32,7 +32,7 @@ def test_a_switch_may_come_very_late(switch):
 
 def test_a_heteroclinic_cycle_round_the_unit_square_is_no_chaos():
     x, y = "x*(1 - x)*(0.8 - 2*y + 0.4*x)", "y*(1 - y)*(2*x - 1.2 + 0.4*y)"
-    assert classify(model({"x": 0.4, "y": 0.5}, x=x, y=y))["outcome"] == ["undecided"]
+    assert classify(model({"x": 0.4, "y": 0.5}, x=x, y=y))["outcome"] == ["heteroclinic"]
 
 
 def test_chaos_is_not_named_while_a_slow_state_drifts():
@@ -150,7 +150,7 @@ def test_a_double_root_is_reached_and_not_passed(rate):
 def test_a_slow_drift_to_the_edge_of_the_unit_square_is_no_cycle():
     x, y = "x*(1 - x)*(2*y - 1 + e*(2*x - 1))", "y*(1 - y)*(1 - 2*x)"  # Dulac rules cycles out
     found = classify(model({"x": 0.6, "y": 0.5}, {"e": 0}, x=x, y=y), {"e": [0.001, 0.01, 0.1]})
-    assert found["outcome"] == ["undecided"] * 3
+    assert found["outcome"] == ["heteroclinic"] * 3
 
 
 def test_the_peak_at_the_end_of_an_infusion_is_exact():

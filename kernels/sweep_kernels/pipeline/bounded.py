@@ -16,7 +16,7 @@ from sweep_kernels.symbolic.rounding import EPSILON
 from sweep_kernels.symbolic.slacks import Extended, with_slacks
 from sweep_kernels.symbolic.system import System
 
-_BY_QUANTITY = ("final", "minimum", "maximum", "average", "peaks", "highest", "lowest", "t_highest")
+_VALUES = ("final", "minimum", "maximum", "average", "peaks", "highest", "lowest")
 
 Arrays = dict[str, np.ndarray]  # each with the points along its first axis
 
@@ -116,9 +116,8 @@ def _drop_modes(found: Arrays, count: int, discrete: bool) -> None:
         spectrum = found["spectrum"]
         (found["spectrum"],) = _without(count, spectrum if discrete else np.abs(spectrum), spectrum)
     # Rounding can make a complex pair of two such modes.
-    found["stability"][
-        (found["stability"] == Stability.FOCUS) & ~found["eigenvalue_imag"].any(axis=1)
-    ] = Stability.NODE
+    stability, turns = found["stability"], found["eigenvalue_imag"].any(axis=1)
+    stability[(stability == Stability.FOCUS) & ~turns] = Stability.NODE
 
 
 def _keep_off(bound: Bound, side: np.ndarray, values: dict[str, Any]) -> None:
@@ -129,25 +128,37 @@ def _keep_off(bound: Bound, side: np.ndarray, values: dict[str, Any]) -> None:
     slack, size = _slack(bound, values)
     margin = 2 * (_rounding(bound) + EPSILON)
     share = np.where(side * slack < margin * size, margin * side - slack / size, 0.0) * np.abs(side)
-    for x, weight in zip(
-        bound.weights, evaluate(list(bound.weights.values()), values), strict=True
-    ):
+    weights = evaluate(list(bound.weights.values()), values)
+    for x, weight in zip(bound.weights, weights, strict=True):
         values[x.name] += np.nan_to_num(share) * np.sign(weight) * np.abs(values[x.name])
+
+
+def _clip(system: System, bound: Bound, starts: dict[str, Any], found: Arrays) -> None:
+    """Interpolation can overshoot the bound of a single state, which the flow cannot pass."""
+    (x,), (place,) = bound.weights, evaluate(bound.intercepts, starts)
+    below = starts[x.name] < place
+    low, high = np.where(below, -np.inf, place), np.where(below, place, np.inf)
+    for name in found.keys() & _VALUES:
+        column = found[name][:, system.states.index(x.name)].T
+        np.clip(column, low, high, out=column)
 
 
 def _as_typed(system: System, extended: Extended, batch: Batch, found: Arrays) -> Arrays:
     n, count = len(system.states), len(extended.bounds)
     moving = (found["outcome"] >= Outcome.CYCLE) & (found["outcome"] <= Outcome.HETEROCLINIC)
     sides = np.sign(found["final"][:, n : n + count]) * moving[:, None]
-    for name in found.keys() & _BY_QUANTITY:
+    for name in found.keys() & {*_VALUES, "t_highest"}:
         found[name] = found[name][:, n + count :]
     for name in "present", "scale":
         found[name] = found[name][:, :n]
     _drop_modes(found, count, system.discrete)
-    if moving.any():
-        values = _values(system, batch) | dict(zip(system.states, found["final"].T, strict=False))
-        for bound, side in zip(extended.bounds, sides.T, strict=True):
-            _keep_off(bound, side, values)
+    starts = _values(system, batch)
+    ends = starts | dict(zip(system.states, found["final"].T, strict=False))
+    for bound, side in zip(extended.bounds, sides.T, strict=True):
+        if len(bound.weights) == 1 and not system.discrete:
+            _clip(system, bound, starts, found)
+        if side.any():
+            _keep_off(bound, side, ends)
     return found
 
 
@@ -201,7 +212,5 @@ def paths(
 
 def usual_system(system: System, settings: Settings) -> System:
     """The one that is run where no parameter is zero."""
-    extended = (
-        None if scheme_of(system, settings).fixed else with_slacks(system, frozenset(), False)
-    )
-    return extended.system if extended else system
+    extended = with_slacks(system, frozenset(), False)
+    return extended.system if extended and not scheme_of(system, settings).fixed else system

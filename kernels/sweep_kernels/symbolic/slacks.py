@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from sweep_kernels.symbolic.bounds import Bound, bounds_of, growth_rates
-from sweep_kernels.symbolic.expr import TIME, ZERO, Expr, substitute, symbol, walk
+from sweep_kernels.symbolic.expr import ONE, TIME, ZERO, Expr, substitute, symbol, walk
 from sweep_kernels.symbolic.rounding import EPSILON
 from sweep_kernels.symbolic.system import System
 
@@ -28,7 +28,7 @@ def _consistent(bounds: Sequence[Bound], slacks: Sequence[Expr]) -> dict[Expr, E
     Rates that are evaluated there conserve any mismatch, so integration error cannot grow across
     a bound. A tiny value changes by a tiny share of itself.
     """
-    rows = [{**bound.weights, s: -1.0} for bound, s in zip(bounds, slacks, strict=True)]
+    rows = [{**bound.weights, s: -ONE} for bound, s in zip(bounds, slacks, strict=True)]
     pulls = [{x: weight * x for x, weight in row.items()} for row in rows]
     normal = [
         [sum((a[x] * b[x] for x in a if x in b), ZERO) for b in pulls] + [s - bound.slack]
