@@ -31,7 +31,7 @@ from sweep_kernels.symbolic.expr import (
     symbol,
     walk,
 )
-from sweep_kernels.symbolic.form import per_capita
+from sweep_kernels.symbolic.form import factors, per_capita
 from sweep_kernels.symbolic.system import System
 
 _PRIME = 2**61 - 1
@@ -121,7 +121,8 @@ def _candidates(rates: Mapping[Expr, Expr]) -> list[Expr]:
     for x, rate in rates.items():
         if g := per_capita(rate, x):
             quotients.append(g)
-            rivals[g.args[-1] if g.op == "sub" else x].append(x)
+            for mean in dict.fromkeys(f.args[1] for f in factors([g]) if f.op == "sub"):
+                rivals[mean].append(x)
     affine, nodes = _affine(roots + quotients, states), walk(roots + quotients)
     largest = [arg for node in nodes if node not in affine for arg in node.args] + quotients
     typed = [_unscaled(node, affine) for node in largest if node in affine]
