@@ -38,4 +38,4 @@ class Limit(IntEnum):
     STEP_SIZE = 3  # the step shrank to nothing, as at a pole of the equations
     STILL_CHANGING = 4  # the right-hand side never stopped depending on time
     UNDERFLOW = 5  # a state that is not held as a logarithm fell below the range of floats
-    ROUNDING = 6  # a state came within rounding of a bound other than zero, and left it again
+    ROUNDING = 6  # only in stored results: a state left a bound that it had met by rounding

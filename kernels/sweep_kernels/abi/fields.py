@@ -169,7 +169,6 @@ class Lane(Record):
     y_start = Vector(float)
     base = Vector(float)  # a logarithm is that of x / base, which is 0 on an invariant face
     y_floor = Vector(float)  # the least logarithm that is turned into x
-    bound = Vector(float)  # a value other than zero that a proportional state cannot cross, or 0
 
     # Stepping. The scalars from here to `slowest` start at zero.
     busy = Scalar(bool)

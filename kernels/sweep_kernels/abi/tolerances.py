@@ -158,7 +158,6 @@ RECOVERY_DEPTH = 10  # a species this near its peak has recovered
 DEEPENINGS = 6  # troughs in a row, each deeper than the last by more than before
 HETEROCLINIC_DEPTH = 1e4  # of the last; a cycle that is merely close levels off before
 SPIRAL_SHARE = 0.1  # an outward spiral's peaks grow by more than this share of that
-BOUND_NEARNESS = 1e-11  # this close to a bound other than zero, rounding decides when it is left
 
 # ---- Divergence and failure ----
 STALLS = 8  # bursts in a row without progress

@@ -119,12 +119,7 @@ def reach(lane: Lane, i: int, extent: float) -> float:
     if is_angle(lane, i):
         return math.pi
     if is_logarithm(lane, i):
-        most = tol.LOGARITHM_REACH + tol.TROUGH_REACH * extent
-        # What is left up to a bound counts like a species.
-        if lane.bound[i] > 0 and extent > tol.NEARNESS:
-            left = abs(math.log(lane.bound[i] / abs(lane.base[i])) - lane.here[i])
-            most = min(most, max(tol.POPULATION_REACH * left, tol.CONSTANT))
-        return most
+        return tol.LOGARITHM_REACH + tol.TROUGH_REACH * extent
     species = lane.population[i] or lane.proportional[i]
     return (
         tol.POPULATION_REACH * lane.here[i]

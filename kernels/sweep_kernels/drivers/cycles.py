@@ -3,13 +3,11 @@
 import math
 
 from sweep_kernels.abi import tolerances as tol
-from sweep_kernels.abi.codes import Limit
 from sweep_kernels.abi.fields import Forecast, Lane, ReturnMap
 from sweep_kernels.abi.records import Floats
 from sweep_kernels.drivers.coordinates import is_plain, size
 from sweep_kernels.drivers.forecast import length
 from sweep_kernels.drivers.functions import compiled
-from sweep_kernels.drivers.ranges import at_its_bound
 from sweep_kernels.drivers.section import sectioned
 from sweep_kernels.drivers.troughs import is_cohort, went_deep
 from sweep_kernels.drivers.window import activity, at_rest, present
@@ -160,15 +158,12 @@ def only_a_point(lane: Lane, linear: ReturnMap, newton: Forecast) -> bool:
 
 
 @compiled
-def made_by_floats(lane: Lane) -> Limit:
-    """Why a lap closes, if only because the floor or rounding sets the time of a comeback."""
+def made_by_the_floor(lane: Lane) -> bool:
+    """Whether a lap closes only because the floor sets the time of a comeback."""
     for i in range(lane.n):
         if is_cohort(lane, i) and went_deep(lane, i):
-            return Limit.UNDERFLOW
-        moves = lane.high[i] - lane.low[i] > tol.NEARNESS
-        if lane.job.adaptive and moves and at_its_bound(lane, i):
-            return Limit.ROUNDING
-    return Limit.NONE
+            return True
+    return False
 
 
 @compiled

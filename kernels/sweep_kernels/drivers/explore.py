@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from sweep_kernels.abi import tolerances as tol
-from sweep_kernels.abi.codes import Limit, Outcome, Stability
+from sweep_kernels.abi.codes import Outcome, Stability
 from sweep_kernels.abi.fields import Halt, Lane, Presence, Stage
 from sweep_kernels.drivers import ranges
 from sweep_kernels.drivers.aperiodic import calm, chaotic, laps_of, recurrent
 from sweep_kernels.drivers.coordinates import is_angle, is_plain
-from sweep_kernels.drivers.endings import conclude, ended, give_up, note_negative, spent, undecided
+from sweep_kernels.drivers.endings import conclude, ended, give_up, note_negative, spent
 from sweep_kernels.drivers.functions import compiled
 from sweep_kernels.drivers.report import report
 from sweep_kernels.drivers.returns import returned
@@ -149,9 +149,7 @@ def _watch(lane: Lane) -> bool:
 
 @compiled
 def _visit(lane: Lane) -> bool:
-    if lane.job.adaptive and ranges.grazed(lane):
-        undecided(lane, Limit.ROUNDING)
-    elif ended(lane):
+    if ended(lane):
         pass
     elif ranges.heteroclinic(lane):
         conclude(lane, Outcome.HETEROCLINIC)

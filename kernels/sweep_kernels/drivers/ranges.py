@@ -33,21 +33,6 @@ def heteroclinic(lane: Lane) -> bool:
 
 
 @compiled
-def at_its_bound(lane: Lane, i: int) -> bool:
-    """Whether a state has come closer to its bound than a float can tell."""
-    return 0 < lane.start[i] < (1 - tol.BOUND_NEARNESS) * lane.bound[i] < lane.scale[i]
-
-
-@compiled
-def grazed(lane: Lane) -> bool:
-    """Whether a state has left its bound again, at a time that rounding has set."""
-    for i in range(lane.n):
-        if at_its_bound(lane, i) and abs(lane.x[i] - lane.bound[i]) > tol.NEARNESS * lane.bound[i]:
-            return True
-    return False
-
-
-@compiled
 def bounded(lane: Lane) -> bool:
     """Whether the states move, and stay about where they were in the window before."""
     for i in range(lane.n):

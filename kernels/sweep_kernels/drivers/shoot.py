@@ -137,8 +137,8 @@ def _closed(lane: Lane, linear: ReturnMap, newton: Forecast, stability: Stabilit
             lane.here[i] = lane.expected[i] = y if lane.weight[i] > 0 else lane.here[i]
         lane.shortened = True
         return _change_period(lane, lane.nearest_time, lane.nearest_laps)
-    if cycles.made_by_floats(lane) != Limit.NONE:
-        undecided(lane, cycles.made_by_floats(lane))
+    if cycles.made_by_the_floor(lane):
+        undecided(lane, Limit.UNDERFLOW)
         return True
     laps.jump(lane, linear, newton)
     if cycles.only_a_point(lane, linear, newton):

@@ -11,7 +11,6 @@ from sweep_kernels.lanes.builder import Index, Lanes, larger, smaller, where
 from sweep_kernels.lanes.equations import Equations
 from sweep_kernels.lanes.schemes import EmbeddedPair, Rosenbrock
 from sweep_kernels.lanes.watch import Watch
-from sweep_kernels.symbolic.expr import ZERO
 
 _FINEST = 1e3 * tol.FLOOR  # no error counts that is near the floor
 _SAFETY, _SHRINK, _GROW = 0.9, 0.1, 5.0  # the margin of the next step, and its most change
@@ -166,15 +165,6 @@ class Burst:
                 note(i, 1.0 / (tolerance + 1e7 * _FINEST))
                 continue
             tolerance = rtol * size
-            if (
-                self.coordinates[i].transformed
-                and self.equations.variant.form.bounds[i] is not ZERO
-            ):
-                left = abs(1.0 - self.equations.x[i] / block[Lane.bound][i])
-                finest = tol.RESIDUAL * (1.0 + abs(self.z[i]))
-                tolerance = smaller(
-                    tolerance, larger(finest, tolerance * tol.POPULATION_REACH * left)
-                )
             if self.equations.noisy(i):
                 noise = h * self.noise[i]
                 if isinstance(scheme, Rosenbrock):

@@ -39,8 +39,6 @@ class Launch:
         }
         self.schedule = timing_of(system).schedule(self.values, batch.size)
         self.constants = evaluate(list(self.form.constants), self.values)
-        names = [name.name for name in self.form.constants.values()]
-        self.bounds = evaluate(self.form.bounds, dict(zip(names, self.constants, strict=True)))
         self.step = np.asarray(batch.dt if self.scheme.fixed else 1.0, dtype=float)
         self.dt = np.broadcast_to(self.step, batch.size)
         self.forcing = np.broadcast_to(self.schedule.forcing, batch.size)
@@ -76,7 +74,6 @@ class Launch:
                 Lane.coupled: population and form.coupled[i],
                 Lane.proportional: form.per_capita[i] is not None,
                 Lane.start: start,
-                Lane.bound: self.bounds[i],
                 **coordinate.constants(start),
             }
             given |= {variant.row(field, i): value for field, value in own.items()}

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
 
-from sweep_kernels.symbolic.calculus import derivative, jacobian
+from sweep_kernels.symbolic.calculus import jacobian
 from sweep_kernels.symbolic.cancellation import without_cancellation
 from sweep_kernels.symbolic.conservation import count_laws
 from sweep_kernels.symbolic.expr import (
@@ -71,17 +71,6 @@ def per_capita(rate: Expr, state: Expr) -> Expr | None:
     return None if ZERO in substitute(denominators([g]), {state: ZERO}) else g
 
 
-def bound(g: Expr, state: Expr, variables: Sequence[Expr]) -> Expr:
-    """The K of a factor of g such as `1 - state/K`, or else zero."""
-    others = depending_on([g], [x for x in variables if x is not state])
-    for factor in factors([g]):
-        if factor.op in ("add", "sub") and factor not in others:
-            slope = derivative(factor, state)
-            if slope is not ZERO and state not in walk([slope]):
-                return -substitute([factor], {state: ZERO})[0] / slope
-    return ZERO
-
-
 class Form:
     """The equations in numbered states and constants, so that names and values never recompile.
 
@@ -105,10 +94,6 @@ class Form:
         self.per_capita = [
             None if angle or rate is ZERO else per_capita(rate, state)
             for rate, state, angle in zip(self.rates, self.states, self.angles, strict=True)
-        ]
-        self.bounds = [
-            bound(g, state, [*self.states, TIME]) if g else ZERO
-            for g, state in zip(self.per_capita, self.states, strict=True)
         ]
 
     def jacobian(self) -> list[list[Expr]]:

@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from kernels.made_up import lane, record
-from sweep_kernels.abi.codes import Limit
 from sweep_kernels.abi.fields import Forecast, ReturnMap
 from sweep_kernels.drivers import cycles, laps, returns
 from sweep_kernels.drivers.forecast import forecast
@@ -121,9 +120,7 @@ def test_a_long_jump_is_for_a_few_laps_or_a_rare_species(peak, change, count, wi
     assert laps.within_reach(moving, [change], count) == within
 
 
-def test_a_cycle_must_not_rest_on_the_floor_or_on_rounding():
-    assert cycles.made_by_floats(lane(**ROUND)) == Limit.NONE
+def test_a_cycle_must_not_rest_on_the_floor():
+    assert not cycles.made_by_the_floor(lane(**ROUND))
     cohort = lane(method="discrete", coupled=True, low=1e-280, high=1)
-    assert cycles.made_by_floats(cohort) == Limit.UNDERFLOW
-    share = lane(start=0.5, bound=1, scale=1 - 1e-14, low=0.1, high=1)
-    assert cycles.made_by_floats(share) == Limit.ROUNDING
+    assert cycles.made_by_the_floor(cohort)

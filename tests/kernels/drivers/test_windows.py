@@ -55,11 +55,6 @@ def test_heteroclinic_troughs_deepen_ever_faster_between_level_peaks(ratio, peak
     assert seen == found
 
 
-@pytest.mark.parametrize(("scale", "grazed"), [(1 - 1e-13, True), (1 - 1e-6, False)])
-def test_leaving_a_bound_after_touching_it(scale, grazed):
-    assert ranges.grazed(lane(bound=1, start=0.5, scale=scale, x=0.3)) == grazed
-
-
 @pytest.mark.parametrize(
     ("low", "high", "bounded", "same", "drifting"),
     [(1, 2.01, 1, 1, 0), (1, 2.5, 1, 0, 0), (1, 50, 0, 0, 0), (2, 2.5, 1, 0, 1), (2, 2, 0, 0, 0)],
