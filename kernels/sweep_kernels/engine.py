@@ -9,6 +9,7 @@ from sweep_kernels.abi.problem import Batch, Settings, Stop
 from sweep_kernels.abi.variant import Task, Variant
 from sweep_kernels.native import llvm
 from sweep_kernels.pipeline import angles, classification, clocks, counters, zeros
+from sweep_kernels.pipeline.bounded import usual_system
 from sweep_kernels.pipeline.integration import integrate
 from sweep_kernels.pipeline.launch import scheme_of
 from sweep_kernels.pipeline.libraries import compile_ahead, instructions
@@ -44,6 +45,7 @@ def classify(
 
 def prepare(system: System, settings: Settings) -> None:
     """Compile what `classify` starts with."""
+    system = usual_system(system, settings)
     compile_ahead(Variant(form_of(system), Task.SETTLE, scheme_of(system, settings)))
 
 

@@ -12,7 +12,8 @@ from sweep_kernels.abi.fields import Lane
 from sweep_kernels.lanes.builder import Lanes, where
 from sweep_kernels.lanes.equations import Equations
 from sweep_kernels.symbolic.expr import Expr, depending_on, walk
-from sweep_kernels.symbolic.form import Form, denominators, factors
+from sweep_kernels.symbolic.factors import denominators, factors
+from sweep_kernels.symbolic.form import Form
 from sweep_kernels.symbolic.rounding import magnitudes
 
 _ALGEBRAIC = {"symbol", "number", "add", "sub", "mul", "div", "neg", "pow"}

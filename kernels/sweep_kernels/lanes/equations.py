@@ -25,7 +25,8 @@ from sweep_kernels.symbolic.expr import (
     uses_time,
     walk,
 )
-from sweep_kernels.symbolic.form import degree, flat_on_faces
+from sweep_kernels.symbolic.faces import flat_on_faces
+from sweep_kernels.symbolic.factors import degree
 from sweep_kernels.symbolic.rounding import magnitudes
 from sweep_kernels.symbolic.timing import head_start, next_break
 

@@ -9,7 +9,7 @@ from sweep_kernels.lanes.equations import Equations
 from sweep_kernels.lanes.schemes import FixedStep
 from sweep_kernels.lanes.watch import Watch, off_zero
 from sweep_kernels.symbolic.expr import Expr
-from sweep_kernels.symbolic.form import factors
+from sweep_kernels.symbolic.factors import factors
 
 
 def bare_burst(equations: Equations, count: Index) -> None:

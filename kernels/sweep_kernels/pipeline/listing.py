@@ -5,7 +5,8 @@ from sweep_kernels.abi.problem import Settings
 from sweep_kernels.pipeline.launch import scheme_of
 from sweep_kernels.symbolic.calculus import jacobian
 from sweep_kernels.symbolic.expr import symbol
-from sweep_kernels.symbolic.form import form_of, per_capita
+from sweep_kernels.symbolic.factors import per_capita
+from sweep_kernels.symbolic.form import form_of
 from sweep_kernels.symbolic.source import function_source
 from sweep_kernels.symbolic.system import System
 

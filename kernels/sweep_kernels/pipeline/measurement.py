@@ -16,7 +16,7 @@ from sweep_kernels.pipeline.launch import Launch, Options, exploring_rtol
 from sweep_kernels.pipeline.slow_modes import shaking
 from sweep_kernels.symbolic.conservation import changes
 from sweep_kernels.symbolic.expr import Expr, evaluate, symbol
-from sweep_kernels.symbolic.form import jacobian_on_faces
+from sweep_kernels.symbolic.faces import jacobian_on_faces
 from sweep_kernels.symbolic.rounding import magnitudes
 
 Verdicts = dict[str, np.ndarray]
@@ -33,6 +33,7 @@ class Measurement:
     def __init__(self, launch: Launch, budget: int) -> None:
         self.launch, self.budget = launch, budget
         self.size, self.n = launch.batch.size, launch.form.n
+        self.typed = self.n - launch.system.slacks
         self.columns = self.n + len(launch.form.observed)
         self.angles = np.flatnonzero(launch.form.angles)
         self.outcome = self.launch[Point.outcome].astype(np.int8)
@@ -199,6 +200,7 @@ class Measurement:
         )
         change = self._evaluate(rates, points, t, high) - self._evaluate(rates, points, t, low)
         felt = np.abs(change) > tol.STILL * self._evaluate(magnitudes(rates), points, t, high)
+        felt &= np.abs(change) * t > tol.STILL * np.abs(final.T)
         held = (felt.T & (final != 0)).any(axis=1)
         self._take_back(found, points[held], Limit.UNDERFLOW)
         return held
@@ -290,8 +292,8 @@ class Measurement:
         for name, values in ("minimum", low), ("maximum", high), ("average", mean):
             found[name][points] = values
         found["present"][points] = ((low != 0) | (high != 0))[:, : self.n]
-        found["shape"] = np.zeros((self.size, 2 * self.n))
-        found["shape"][points] = _shape(sums[:, :, : self.n] / duration)
+        found["shape"] = np.zeros((self.size, 2 * self.typed))
+        found["shape"][points] = _shape(sums[:, :, : self.typed] / duration)
         if with_peaks:  # a pass of their own, so that asking for them changes no other number
             periods = np.ceil(PEAKS * lap / period + 1) * period
             launch[Point.duration][points] = np.where(
@@ -345,6 +347,7 @@ class Measurement:
         launch[Point.duration] = found["t_end"] * np.where(rest, 1.5, 1.0)
         smooth = self._of_others(Point.smooth, float(not launch.system.discrete))
         launch[Point.smooth] = smooth
+        launch[Point.final][:, self.typed :] = np.nan  # slacks need not settle
         out = np.zeros((self.size, len(Sums.vectors), self.columns))
         out[:, [Sums.minimum.row, Sums.maximum.row, Sums.t_maximum.row]] = np.nan
         self._pass(

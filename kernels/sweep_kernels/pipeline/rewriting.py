@@ -94,6 +94,7 @@ def solve_without(
         spread(name, [*kept, *(n + k for k in seen)], n + len(observed), np.nan)
     for name in _MODES:
         spread(name, range(len(kept)), n, np.nan)
+    found["mover"] = np.array(kept, np.int16)[found["mover"]]
     spread("omitted", kept, n, True)
     spread("present", kept, n, False)
     spread("scale", kept, n, found["scale"].max(axis=1, keepdims=True))

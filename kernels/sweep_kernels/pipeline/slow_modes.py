@@ -15,7 +15,8 @@ from sweep_kernels.abi.fields import Point
 from sweep_kernels.pipeline.launch import Launch
 from sweep_kernels.symbolic import doubled
 from sweep_kernels.symbolic.expr import Expr, symbol
-from sweep_kernels.symbolic.form import Form, jacobian_on_faces
+from sweep_kernels.symbolic.faces import jacobian_on_faces
+from sweep_kernels.symbolic.form import Form
 from sweep_kernels.symbolic.rounding import EPSILON, magnitudes
 
 _BANDS = 5  # of eigenvalues, each `tol.SLOW` times the one before

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from sweep_kernels.symbolic.expr import OPERATIONS, Expr, evaluate, number, substitute, symbol, walk
-from sweep_kernels.symbolic.rounding import ROUNDING
+from sweep_kernels.symbolic.rounding import ROUNDING, magnitudes
 from sweep_kernels.symbolic.system import System
 
 _MOST_TERMS = 2000
@@ -142,12 +142,23 @@ def law_weights(system: System, values: Mapping[str, Any], sizes: np.ndarray, co
     shares = random.uniform(0.05, 1, (n, 2 * n + 4, 1))
     states = dict(zip(system.states, shares * sizes.T[:, None], strict=True))
     times = np.broadcast_to(np.exp(random.normal(0, 5, shares.shape[1:])), (2 * n + 4, points))
-    found = evaluate(changes(system), {**states, **values}, times)
-    rates = np.array(np.broadcast_arrays(times, *found)[1:]).T  # [point, draw, state]
+    roots = changes(system)
+    found = evaluate([*roots, *magnitudes(roots)], {**states, **values}, times)
+    table = np.array(np.broadcast_arrays(times, *found)[1:]).T
+    rates, terms = table[:, :, :n], table[:, :, n:]  # [point, draw, state]
+    # A rate that cancels at the point's own values must not be scaled up from its rounding.
+    rates = np.where((np.abs(rates) > ROUNDING * terms).any(axis=1, keepdims=True), rates, 0.0)
     rates = np.where(np.isfinite(rates).all(axis=2, keepdims=True), rates, 0.0)
     units = np.abs(rates).max(axis=1, keepdims=True)
     units = np.where(units > 0, units, 1.0)
     weights = np.linalg.svd(rates / units, full_matrices=False)[2][:, n - count :]
+    # Any mixture of laws is one, but in it the larger weights would drown the smaller.
+    each = np.arange(points)
+    for k in range(count):
+        column = weights[each, :, np.abs(weights[:, k]).argmax(axis=1)][:, :, None]
+        row = weights[:, k] / column[:, k]
+        weights = weights - column * row[:, None]
+        weights[:, k] = row
     return np.ascontiguousarray(np.where(np.abs(weights) > ROUNDING, weights, 0.0) / units)
 
 
