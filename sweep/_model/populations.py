@@ -32,7 +32,7 @@ def _uniform(key: str) -> np.ndarray:
     return (random_bits(key, PROBES) >> 11) / 2**53
 
 
-def _magnitudes(key: str, typical: float) -> np.ndarray:
+def _magnitudes(key: str, typical: Any) -> np.ndarray:
     """Half of them within a factor of 30 of `typical`, the others up to 1e12 from it."""
     decades = np.where(np.arange(PROBES) % 4 < 2, 1.5, 12)
     with np.errstate(over="ignore"):
@@ -50,7 +50,9 @@ def _scattered(model: Model, probes: Values) -> dict[str, np.ndarray]:
         s: np.abs(np.nan_to_num(probes[s], posinf=0, neginf=0)).max() for s in model.equations
     }
     fallback = max(starts.values()) or 1
-    return {**probes, **{s: _magnitudes(f"size {s}", v or fallback) for s, v in starts.items()}}
+    rare = np.arange(PROBES) % 8 == 7  # a rare invader may grow as large as the others
+    sizes = {s: np.where(rare, fallback, start or fallback) for s, start in starts.items()}
+    return {**probes, **{s: _magnitudes(f"size {s}", size) for s, size in sizes.items()}}
 
 
 class _Prober:

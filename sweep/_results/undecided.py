@@ -16,6 +16,7 @@ _NAMED = 3  # states in one note
 # {x} is the state, and {more} the setting that gives it longer.
 _SEEN = {
     Motion.UNKNOWN: ". Raise {more}.",
+    Motion.FASTEST: " early, while {x} was the state that moved fastest. Raise {more}.",
     Motion.RESTING: ", though no state moved any more. The rest could not be confirmed, as where a "
     "rate jumps or has a corner. A longer run will not help; smooth that switch.",
     Motion.RISING: " while {x} was still rising. If it nears a limit, raise {more}; "

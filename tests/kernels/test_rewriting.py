@@ -168,7 +168,7 @@ def test_the_verdict_stays_when_a_model_gains_a_counter(b, k):
 
 
 @settings(max_examples=12)
-@given(b=AWAY_FROM_HOPF, power=st.integers(2, 9))
+@given(b=AWAY_FROM_HOPF, power=st.integers(2, 16))
 def test_the_verdict_stays_when_a_model_gains_a_fast_reporter(b, power):
     found, expected = brusselator({"b": b, "k": 10**power}, r="k*(x - r)"), brusselator({"b": b})
     same_verdict(found, expected, 2)

@@ -53,3 +53,4 @@ class Motion(IntEnum):
     WIDENING = 4  # its swings
     NARROWING = 5
     SWINGING = 6  # over the same range
+    FASTEST = 7  # of all, at the end of a run too short to show more

@@ -153,7 +153,8 @@ def _as_typed(system: System, extended: Extended, batch: Batch, found: Arrays) -
     for k, bound in enumerate(extended.bounds, n):  # the user has never heard of a slack
         named = found["mover"] == k
         found["mover"][named] = system.states.index(next(iter(bound.weights)).name)
-        found["motion"][named & (found["motion"] <= Motion.FALLING)] = Motion.UNKNOWN
+        drifts = np.isin(found["motion"], (Motion.RISING, Motion.FALLING))
+        found["motion"][named & drifts] = Motion.UNKNOWN
     _drop_modes(found, count, system.discrete)
     starts = _values(system, batch)
     ends = starts | dict(zip(system.states, found["final"].T, strict=False))

@@ -18,7 +18,7 @@ from sweep_kernels.pipeline import bounded
 from sweep_kernels.pipeline.launch import Launch, Options, exploring_rtol
 from sweep_kernels.pipeline.libraries import compile_ahead
 from sweep_kernels.pipeline.measurement import NEED_MULTIPLIERS, Measurement, Verdicts
-from sweep_kernels.pipeline.slow_modes import review
+from sweep_kernels.pipeline.slow_modes import at_threshold, complete, review
 from sweep_kernels.symbolic.conservation import changes, law_weights
 from sweep_kernels.symbolic.expr import walk
 from sweep_kernels.symbolic.residues import exact_laws
@@ -56,6 +56,8 @@ def _search(launch: Launch, record: Collection[str]) -> Measurement:
         _finish(launch, points, options)
         if scheme.adaptive:
             _heed_slow_modes(launch, points, options)
+    if scheme.adaptive and launch.laws.any():
+        at_threshold(launch, np.flatnonzero(launch.laws))
     return Measurement(launch, budget)
 
 
@@ -91,6 +93,11 @@ def _finish(launch: Launch, points: np.ndarray, options: Options) -> None:
 def _heed_slow_modes(launch: Launch, points: np.ndarray, options: Options) -> None:
     """Follow a point for longer if it was only waiting for a mode that floats could not see."""
     proved = options[Job.laws] - max(launch.form.conservation_laws - launch.form.exact_laws, 0)
+    spent = points[launch[Point.outcome][points] == Outcome.UNDECIDED]
+    steady = np.broadcast_to(launch.schedule.t_steady, launch.batch.size)[spent]
+    creeping = (launch[Point.limit][spent] == Limit.MAX_STEPS) & (launch[Point.stiff][spent] != 0)
+    creeping &= (launch.forcing[spent] == 0) & (launch[Point.t_end][spent] >= steady)
+    complete(launch, spent[creeping], proved)
     for nearness in tol.NEARNESS, tol.NOISY_NEARNESS:
         slow = launch[Point.slow_modes][points] > proved
         points = points[slow & (launch[Point.stage][points] == Stage.POLISHED)]

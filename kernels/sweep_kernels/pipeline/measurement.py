@@ -113,11 +113,8 @@ class Measurement:
         if len(points := np.setdiff1d(points, seen)):
             rates = self._evaluate(changes(launch.system), points, launch[Point.t_end][points]).T
             rates = np.nan_to_num(rates / launch[Point.scale][points])
-            found["mover"][points] = mover = np.abs(rates).argmax(axis=1)
-            rate = rates[range(len(points)), mover]
-            found["motion"][points] = np.select(
-                [rate > 0, rate < 0], [Motion.RISING, Motion.FALLING]
-            )
+            found["mover"][points] = np.abs(rates).argmax(axis=1)
+            found["motion"][points] = Motion.FASTEST
 
     def _add_multipliers(self, found: Verdicts) -> None:
         launch, cycles = self.launch, self.outcome == Outcome.CYCLE

@@ -10,8 +10,8 @@ from functools import lru_cache
 import numpy as np
 
 from sweep_kernels.abi import tolerances as tol
-from sweep_kernels.abi.codes import Stability
-from sweep_kernels.abi.fields import Point
+from sweep_kernels.abi.codes import Outcome, Stability
+from sweep_kernels.abi.fields import Point, Stage
 from sweep_kernels.pipeline.launch import Launch
 from sweep_kernels.symbolic import doubled
 from sweep_kernels.symbolic.expr import Expr, symbol
@@ -31,14 +31,18 @@ def _entries(form: Form) -> list[Expr]:
     return [entry for row, rate in zip(rows, form.typed, strict=True) for entry in (*row, rate)]
 
 
-def _linearised(launch: Launch, points: np.ndarray, x: np.ndarray, nudge: float = 0) -> np.ndarray:
+def _linearised(
+    launch: Launch, points: np.ndarray, x: np.ndarray, nudge: bool = False
+) -> np.ndarray:
     """[part, point, row, column], with the rates in a last column."""
     values = launch.values_at(points) | dict(zip(launch.system.states, x.T, strict=True))
-    values = {k: v * (1 + nudge * np.sin(i * i + 1.0)) for i, (k, v) in enumerate(values.items())}
+    if nudge:
+        factors = 1 + tol.NUDGE * np.sin(np.arange(len(values)) ** 2 + 1.0)
+        values = {name: v * by for (name, v), by in zip(values.items(), factors, strict=True)}
     t = np.broadcast_to(launch.schedule.t_limit, launch.batch.size)[points]
     table = doubled.tabulate(_entries(launch.form), values, t)
     if nudge:  # a mode that is only the rounding of this arithmetic must change too
-        table[1] += nudge * EPSILON * np.sin(np.arange(table.shape[2]) ** 2) * table[0]
+        table[1] += tol.NUDGE * EPSILON * np.sin(np.arange(table.shape[2]) ** 2) * table[0]
     return table.reshape(2, *x.shape, x.shape[1] + 1)
 
 
@@ -77,18 +81,72 @@ def _slowest(modes: np.ndarray, moving: np.ndarray) -> np.ndarray:
     return np.where(moving, np.abs(modes.real), np.inf).min(axis=1)
 
 
-def _polished(launch: Launch, points: np.ndarray, x: np.ndarray, shift: np.ndarray) -> np.ndarray:
-    root, going = x.copy(), np.flatnonzero(np.isfinite(shift))
+def _polished(
+    launch: Launch, points: np.ndarray, x: np.ndarray, slowest: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Where Newton's method leads, and whether it has converged there."""
+    root, going = x.copy(), np.flatnonzero(np.isfinite(slowest))
     for count in range(2 * tol.CREEPING):
         old, table = root[going], _linearised(launch, points[going], root[going])
-        step = doubled.solve(shift[going], table[..., :-1], table[..., -1:])[:, :, 0]
+        step = doubled.solve(_SHIFT * slowest[going], table[..., :-1], table[..., -1:])[:, :, 0]
         new = np.where((old == 0) & (table[0, ..., -1] == 0), 0.0, old + step)
         least = tol.CREPT if count == tol.CREEPING else tol.NEGLIGIBLE
         root[going] = np.where(np.abs(new) < least * np.abs(x[going]), 0.0, new)
-        going = going[(np.abs(root[going] - old) > tol.RESIDUAL * np.abs(old)).any(axis=1)]
+        going = going[(np.abs(root[going] - old) > tol.NUDGE * np.abs(old)).any(axis=1)]
         if not len(going):
             break
-    return root
+    return root, ~np.isin(np.arange(len(x)), going)
+
+
+def _near(x: np.ndarray, root: np.ndarray, scale: np.ndarray, nearness: float) -> np.ndarray:
+    size = np.where(x * root == 0, scale, np.maximum(np.abs(root), tol.LEAST_SIZE * scale))
+    return (np.abs(root - x) <= nearness * size).all(axis=1)
+
+
+def _modes_at_end(launch: Launch, points: np.ndarray, proved: int) -> tuple[np.ndarray, ...]:
+    """The eigenvalues, those after a nudge, and which of the first are not at rest."""
+    x = launch[Point.final][points]
+    modes, nudged = (
+        eigenvalues(_linearised(launch, points, x, y)[..., :-1]) for y in (False, True)
+    )
+    free = np.arange(launch.form.n) >= proved  # the modes of conserved totals come first
+    return modes, nudged, free & _recur(modes, nudged)
+
+
+def _in_parts(launch: Launch, points: np.ndarray) -> list[np.ndarray]:
+    step = max(_ENTRIES // launch.form.n**2, 1)
+    return [points[first : first + step] for first in range(0, len(points), step)]
+
+
+def at_threshold(launch: Launch, points: np.ndarray) -> None:
+    """A species that only the error of a conserved total keeps alive dies out, as at R0 = 1.
+
+    It has crept down to less than that error, at a rate that has shrunk with it.
+    """
+    points = points[launch[Point.stability][points] == Stability.NODE]
+    final, species = launch[Point.final][points], [g is not None for g in launch.form.per_capita]
+    faint = species & (final != 0) & (np.abs(final) < tol.STILL * launch[Point.scale][points])
+    rates = np.sort(np.abs(launch[Point.real][points]), axis=1)
+    slowest = rates[range(len(points)), np.minimum(launch.laws[points], launch.form.n - 1)]
+    creeping = faint.any(axis=1) & (slowest * launch[Point.t_end][points] < tol.DOUBLE_ROOT_DECAY)
+    launch[Point.final][points[creeping]] = np.where(faint, 0.0, final)[creeping]
+    launch[Point.stability][points[creeping]] = Stability.NEUTRAL
+
+
+def complete(launch: Launch, everyone: np.ndarray, proved: int) -> None:
+    """Take the undecided points to a root that they creep towards too slowly for floats."""
+    for points in _in_parts(launch, everyone):
+        x, (modes, _, moving) = launch[Point.final][points], _modes_at_end(launch, points, proved)
+        root, converged = _polished(launch, points, x, _slowest(modes, moving))
+        there = converged & _near(x, root, launch[Point.scale][points], tol.NEARNESS)
+        there &= (moving & (modes.real < 0)).sum(axis=1) == launch.form.n - proved
+        points = points[there]
+        launch[Point.final][points], launch[Point.slow_modes][points] = root[there], launch.form.n
+        launch[Point.stage][points], launch[Point.stability][points] = (
+            Stage.POLISHED,
+            Stability.NODE,
+        )
+        launch[Point.outcome][points] = Outcome.EQUILIBRIUM
 
 
 def shaking(launch: Launch, points: np.ndarray) -> np.ndarray:
@@ -103,17 +161,13 @@ def shaking(launch: Launch, points: np.ndarray) -> np.ndarray:
 
 def _review(launch: Launch, points: np.ndarray, proved: int, nearness: float) -> np.ndarray:
     x, scale = launch[Point.final][points], launch[Point.scale][points]
-    matrix = _linearised(launch, points, x)[..., :-1]
-    rough = eigenvalues(matrix)
-    nudged = eigenvalues(_linearised(launch, points, x, tol.NUDGE)[..., :-1])
-    free = np.arange(launch.form.n) >= proved  # the modes of conserved totals come first
-    slowest = _slowest(rough, free & _recur(rough, nudged))
-    root = _polished(launch, points, x, _SHIFT * slowest)
-    size = np.where(x * root == 0, scale, np.maximum(np.abs(root), tol.LEAST_SIZE * scale))
-    far = ~(np.abs(root - x) <= nearness * size).all(axis=1)
+    rough, nudged, moving = _modes_at_end(launch, points, proved)
+    slowest = _slowest(rough, moving)
+    root = _polished(launch, points, x, slowest)[0]
+    far = ~_near(x, root, scale, nearness)
     matrix = _linearised(launch, points, root)[..., :-1]
     modes = eigenvalues(matrix)
-    moving = free & _recur(modes, rough) & _recur(modes, nudged)
+    moving = (np.arange(launch.form.n) >= proved) & _recur(modes, rough) & _recur(modes, nudged)
 
     # A growing mode does no harm among states that have never left their start.
     stability, growth = launch[Point.stability][points], np.zeros(len(points))
@@ -149,7 +203,5 @@ def review(launch: Launch, points: np.ndarray, proved: int, nearness: float) -> 
 
     Returns how much longer each point must be followed, or 0.
     """
-    wait, step = np.zeros(len(points)), max(_ENTRIES // launch.form.n**2, 1)
-    for first in range(0, len(points), step):
-        wait[first : first + step] = _review(launch, points[first : first + step], proved, nearness)
-    return wait
+    waits = [_review(launch, part, proved, nearness) for part in _in_parts(launch, points)]
+    return np.concatenate([np.zeros(0), *waits])

@@ -1,0 +1,128 @@
+"""Rates far apart, totals that only some values conserve, and the edges of a model's domain."""
+
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import sweep
+from sweep_kernels.abi.codes import Outcome, Stability
+from sweep_kernels.pipeline.slow_modes import eigenvalues
+from sweep_kernels.symbolic import doubled
+from sweep_kernels.symbolic.expr import apply, symbol
+from sweep_kernels.symbolic.residues import exact_laws
+
+X, Y, A, B = map(symbol, "xyab")
+SIZES = st.floats(1e-20, 1e20)
+
+
+def run(equations, initial, over=None, **parameters):
+    model = sweep.Model(equations=equations, initial=initial, parameters=parameters)
+    return sweep.run(model, over, workers=1, progress=False)
+
+
+@settings(max_examples=50)
+@given(a=SIZES, b=SIZES, x=SIZES)
+def test_doubled_arithmetic_has_thirty_digits(a, b, x):
+    high, low = doubled.tabulate([(A * X + B) / (A + X)], {"a": a, "b": b, "x": x}, np.zeros(1))
+    exact = (Fraction(a) * Fraction(x) + Fraction(b)) / (Fraction(a) + Fraction(x))
+    assert abs((Fraction(high[0, 0]) + Fraction(low[0, 0])) / exact - 1) < 1e-30
+
+
+@pytest.mark.parametrize("slow", [1e-3, 1e-11, 1e-19])
+def test_a_slow_mode_keeps_its_digits_beside_a_fast_exchange(slow):
+    entries = [-A - B, A, A, -A - B]
+    matrix = doubled.tabulate(entries, {"a": 1.0, "b": slow}, np.zeros(1)).reshape(2, 1, 2, 2)
+    assert eigenvalues(matrix)[0] == pytest.approx([-slow, -2 - slow], rel=1e-9, abs=0)
+
+
+def test_laws_are_counted_at_each_points_values():
+    flux = 1e9 * X / (1 + apply("exp", Y))
+    rates = [A * (X + Y) - flux - B * X, flux - B * Y]
+    a, b = np.array([(0, 0), (0.3, 0.1 + 0.2), (0, 1e-30), (0.3, 0.3000001)]).T
+    assert exact_laws(rates, {"a": a, "b": b}, 4).tolist() == [1, 1, 0, 0]
+
+
+def test_fast_binding_hides_no_slow_turnover():
+    binding = {"R": "d - d*R - k*R + k/10*C", "C": "k*R - k/10*C - d*C"}
+    found = run(binding, {"R": 5, "C": 0}, {"k": [1e3, 1e7, 1e9, 1e10, 1e14]}, d=1e-5, k=1)
+    assert found.outcome.values.tolist() == [Outcome.EQUILIBRIUM] * 4 + [Outcome.UNDECIDED]
+    assert (found.stability[:4] == Stability.NODE).all()
+    assert found.final.values[:4].sum(axis=1) == pytest.approx(1, rel=1e-12)
+    assert found.lyapunov.values[:4] == pytest.approx(-1e-5, rel=1e-9)
+
+
+def test_rounding_in_a_fast_exchange_makes_no_cycle():
+    """The sum of y and z is Rosenzweig and MacArthur's predator, whose focus is stable."""
+    switching = {
+        "x": "x*(1 - x/2) - x*(y + z)/(1 + x)",
+        "y": "0.5*x*(y + z)/(1 + x) - 0.2*y - k*y + k*z",
+        "z": "k*y - k*z - 0.2*z",
+    }
+    found = run(switching, {"x": 1, "y": 1, "z": 0}, {"k": [1e8, 1e11, 1e13, 1e14]}, k=1)
+    assert (found.stability[:2] == Stability.FOCUS).all()
+    assert found.lyapunov.values[:2] == pytest.approx(-1 / 30, rel=1e-5)
+    assert np.isin(found.outcome, [Outcome.EQUILIBRIUM, Outcome.UNDECIDED]).all()
+
+
+def test_a_slow_epidemic_invades_beside_a_fast_state():
+    seir = {"x": "1e8*(1 - x)", "E": "e*(3*x*I*(1 - I) - E)", "I": "e*(E - I)"}
+    found = run(seir, {"x": 0.5, "E": 0.1, "I": 0}, {"E": [1e-30, 0]}, e=1e-6)
+    assert found.stability.values.tolist() == [Stability.FOCUS, Stability.UNSTABLE]
+    assert found.final.values == pytest.approx(np.array([[1, 2 / 3, 2 / 3], [1, 0, 0]]))
+
+
+def test_robertsons_reactions_go_to_completion():
+    reactions = {"a": "-0.04*a + 1e4*b*c", "b": "0.04*a - k*b^2 - 1e4*b*c", "c": "k*b^2"}
+    found = run(reactions, {"a": 1, "b": 0, "c": 0}, {"k": [3e7, 3e4]}, k=1)
+    assert (found.outcome == Outcome.EQUILIBRIUM).all()
+    assert found.final.values == pytest.approx(np.array([[0, 0, 1]] * 2), rel=1e-6, abs=0)
+
+
+def test_a_total_that_the_points_values_conserve_is_left_out():
+    sirs = {"S": "m*(S + I + R) - d*S - 3*S*I + R/20", "I": "3*S*I - I - d*I"}
+    sirs["R"] = "I - R/20 - d*R"
+    values = {"m": [0, 0.02], "d": [0, 0.02]}
+    found = run(sirs, {"S": 0.99, "I": 0.01, "R": 0}, values, m=0, d=0)
+    assert np.diag(found.stability).tolist() == [Stability.FOCUS] * 2
+    assert np.diag(found.final.sel(state="S")) == pytest.approx([1 / 3, 1.02 / 3])
+    assert (np.diag(found.lyapunov) < -0.01).all()
+
+
+def test_no_infection_survives_exactly_at_its_threshold():
+    sis = {"S": "0.3*I - b*S*I/1000", "I": "b*S*I/1000 - 0.3*I"}
+    found = run(sis, {"S": 990, "I": 10}, {"b": [0.3, 0.30003]}, b=1)
+    assert found.final.values[:, 1] == pytest.approx([0, 1000 - 1000 / 1.0001], rel=1e-3, abs=0)
+
+
+def test_a_face_and_its_invader_are_judged_apart():
+    response = {"x": "x*(1 - x) - x*y/(y^0.5 + x)", "y": "y*(-1 + 0.5*x/(y^0.5 + x))"}
+    found = run(response, {"x": 0.5, "y": 1})
+    assert found.eigenvalue_real.values == pytest.approx([-0.5, -1])
+    found = run({"x": "x*(1 - x) - x*y^0.5", "y": "0.5*x*y^0.5 - y"}, {"x": 0.5, "y": 0})
+    assert found.stability == Stability.UNSTABLE
+    assert found.eigenvalue_real.values == pytest.approx([np.inf, -1])
+
+
+def test_the_floor_holds_no_state_at_rest():
+    """In log(A) the first is a linear saddle. In the second, y follows log(x) down for ever."""
+    found = run({"A": "A*v", "v": "100*(log(A) - v)"}, {"A": 0.5, "v": -2})
+    assert found.outcome == Outcome.DIVERGED
+    found = run({"x": "w - x", "w": "x - 2*w", "y": "log(x) - y"}, dict.fromkeys("xwy", 1))
+    assert found.outcome == Outcome.UNDECIDED
+
+
+@pytest.mark.parametrize(
+    ("options", "seen"),
+    [
+        ({"max_steps": 20_000}, "the steps ran out while z was still rising"),
+        ({"t_max": 0.1}, "the time ran out early, while y was"),
+    ],
+)
+def test_an_undecided_point_says_what_still_moves(options, seen, caplog):
+    """A cycle drives z up ever more slowly, and for ever."""
+    equations = {"x": "y", "y": "(1 - x^2)*y - x", "z": "x^2/z"}
+    sweep.run(sweep.Model(equations=equations, initial={"x": 1, "y": 0, "z": 9}), **options)
+    assert seen in caplog.text
