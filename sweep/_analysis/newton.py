@@ -26,6 +26,9 @@ _UNDERFLOW = 1e-290  # a product this small is about to be rounded to zero
 _SHRINKING = 1e-3  # relative step of a coordinate that is still on its way to zero
 _SINGULAR_ZERO = 1e-6  # of its scale: rounding leaves a multiple root at zero this far off
 _MOST_DOUBT = 1e-4  # of a coordinate, so that an ill-conditioned root swallows no others
+_FLOW_STEPS = 100
+_FLOW_STRIDE = 0.5  # of each state, at most, in one step along the flow
+_FLOOR = 0.1  # of a state's scale, added to its size so that it can pass zero
 _WELL_POSED = 1e6  # largest entry of a scaled inverse that elimination is trusted with
 
 
@@ -174,6 +177,25 @@ class Newton:
                     break
             stalls[active[trying]] += 1
             active = active[(stalls[active] < _MOST_STALLS) & ~done]
+        return x
+
+    def relaxed(self, x: np.ndarray) -> np.ndarray:
+        """Roughly where the flow takes these starts, by implicit Euler steps that keep growing.
+
+        Newton's method reaches a stable equilibrium in a narrow well only from close by.
+        """
+        problem, size = self.problem, self.problem.size
+        mass = np.eye(size) if problem.mass is None else problem.mass
+        x, floor, haste = x.copy(), _FLOOR * problem.scales, np.zeros(len(x))
+        for _ in range(_FLOW_STEPS):
+            rates, room = self._rates(x)[:, :size], _FLOW_STRIDE * (np.abs(x) + floor)
+            slopes = self._slopes(x).reshape(len(x), -1, size)[:, :size]
+            haste = np.where(haste > 0, haste, np.abs(rates / room).max(axis=1))  # 1/dt
+            matrices = np.nan_to_num(haste[:, None, None] * mass - slopes, posinf=0, neginf=0)
+            step = (_inverse(matrices)[0] @ rates[:, :, None])[:, :, 0]
+            taken = (np.abs(step) < room).all(axis=1)
+            x[taken] += step[taken]
+            haste *= np.where(taken, 0.5, 3.0)
         return x
 
     def _judge(self, x: np.ndarray, held: np.ndarray) -> tuple[np.ndarray, ...]:

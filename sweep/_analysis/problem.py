@@ -17,6 +17,7 @@ class Problem:
     start: np.ndarray
     populations: np.ndarray  # a flag for each state
     angles: np.ndarray
+    mass: np.ndarray | None = None  # W, if the equations are those of W x' = G
     free: int = 0  # so many of the last `states` are parameters, which have no equation
 
     @property
@@ -47,6 +48,7 @@ class Search:
     roots: list[Root]
     complete: bool  # proved, for all real states
     reason: str  # how it was proved, or why it was not
+    doubts: list[str]  # a sentence for each sign that a numerical search has missed some
     totals: np.ndarray  # rows of weights of conserved sums, held at their initial values
 
 

@@ -15,7 +15,6 @@ from sweep._analysis.equilibria.spectrum import Spectrum
 from sweep._execution.run import run
 from sweep._results.dataset import words
 from sweep._study.methods import scheme_of
-from sweep_kernels.symbolic.conservation import changes, conserved
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,8 +70,8 @@ def linearise(claim: Claim, points: Points) -> Evidence:
     values = {name: np.broadcast_to(value, size) for name, value in points.values.items()}
     formula = Formula(system, claim.formula, values)
     fixed = {name: values[name][0] for name in system.parameters if name not in points.columns}
-    symbols = values | dict(zip(system.states, formula.state.T, strict=True))
-    spectrum = Spectrum(system, symbols, len(conserved(changes(system), fixed)))
+    symbols = values | fixed | dict(zip(system.states, formula.state.T, strict=True))
+    spectrum = Spectrum(system, symbols)
     step = points.columns.get("dt", solver.get("dt"))
     if "dt" in points.study.model._parsed.names:
         step = solver.get("dt")

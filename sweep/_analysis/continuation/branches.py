@@ -8,7 +8,7 @@ import numpy as np
 
 from sweep._analysis.continuation import seeds
 from sweep._analysis.continuation.corrector import OUTSIDE, Curve, Point, bordered, start_at
-from sweep._analysis.continuation.field import Field, growth, growth_noise
+from sweep._analysis.continuation.field import Field, growth
 from sweep._analysis.continuation.loci import Crossings
 from sweep._analysis.continuation.metric import (
     NEARBY,
@@ -54,13 +54,6 @@ class Equilibria(Curve):
     def linear(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return self.field.regular(z)
 
-    def modes(self, z: np.ndarray, slopes: np.ndarray) -> np.ndarray:
-        """The eigenvalues by falling growth."""
-        if not np.isfinite(slopes).all():
-            return np.full(len(slopes), np.nan)
-        eigenvalues = np.linalg.eigvals(slopes[:, :-1])
-        return eigenvalues[np.argsort(-growth(eigenvalues, self.field.step_at(z)))]
-
     def _tests(self, point: Point, modes: np.ndarray) -> np.ndarray:
         step = self.field.step_at(point.z)
         sign, size = np.linalg.slogdet(bordered(self, point))
@@ -71,19 +64,19 @@ class Equilibria(Curve):
         return np.concatenate([growth(modes, step), determinants, self.margins(point.z)])
 
     def tests(self, point: Point) -> np.ndarray:
-        return self._tests(point, self.modes(point.z, point.slopes))
+        return self._tests(point, self.field.eigenvalues(point.z, point.slopes))
 
     def measure(self, point: Point) -> Point:
-        n, modes = self.field.size, self.modes(point.z, point.slopes)
+        n, modes = self.field.size, self.field.eigenvalues(point.z, point.slopes)
         point.tests = self._tests(point, modes)
         ahead = point.z + _NUDGE * point.tangent
-        later = growth(self.modes(ahead, self.linear(ahead)[1]), self.field.step_at(ahead))
-        point.trends = (later - point.tests[:n]) / _NUDGE
-        noise = growth_noise(modes, self.field.step_at(point.z))
+        later = self.field.eigenvalues(ahead, self.linear(ahead)[1])
+        point.trends = (growth(later, self.field.step_at(ahead)) - point.tests[:n]) / _NUDGE
+        noise = self.field.growth_noise(point.z, point.slopes, modes)
         point.noise = np.full(len(point.tests), OUTSIDE)
         point.noise[: n + 3] = (
             *(noise + 10 * point.error * np.abs(modes.imag)),
-            noise.min(),
+            noise[np.abs(modes).argmin()],
             1e-14,
             0.0,
         )
@@ -139,7 +132,7 @@ class Survey:
             for k in np.flatnonzero(np.diff(branch[:, -1] < value)):
                 a, b = branch[k : k + 2]
                 z = a + (b - a) * (value - a[-1]) / (b[-1] - a[-1])
-                leading = self.curve.modes(z, self.field.linear(z)[1])[:1]
+                leading = self.field.eigenvalues(z)[:1]
                 found.append(
                     (self.field.model_state(z), growth(leading, self.field.step_at(z))[0] < 0)
                 )
@@ -215,7 +208,7 @@ class Survey:
             self._jump(stretch[0], stretch[1], test)
             return
         if test < self.field.size:
-            modes = curve.modes(z, point.slopes)
+            modes = self.field.eigenvalues(z, point.slopes)
             mode = complex(modes[test].real, abs(modes[test].imag))
             is_flip = abs(2 + step * mode) < _FLIP
             if not is_flip and point.signs[curve.ZERO] == 0 and abs(mode) <= 1e3 * abs(modes).min():
@@ -288,7 +281,7 @@ class Survey:
     def _is_hop(self, z: np.ndarray) -> bool:
         """Whether no mode is much closer to rest here than at a parameter value nearby."""
         beside = z + np.append(0 * z[:-1], _BLUR * self.metric.unit(z)[-1])
-        here, there = (self.curve.modes(x, self.curve.linear(x)[1]) for x in (z, beside))
+        here, there = (self.field.eigenvalues(x, self.curve.linear(x)[1]) for x in (z, beside))
         return bool(np.abs(here).min() > 1e-6 * np.abs(there).min())
 
     def _jump(self, a: Point, b: Point, test: int) -> None:

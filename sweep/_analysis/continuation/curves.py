@@ -116,7 +116,7 @@ class Chart:
         crossings = loci.Crossings(self.field, self.metric)
         tried: list[np.ndarray] = []
         for position in self.equilibria.T[rng.permutation(self.equilibria.shape[1])[:_PROBES]]:
-            eigenvalues = np.linalg.eigvals(self.field.linear(position)[1][:, :n])
+            eigenvalues = self.field.eigenvalues(position)
             swinging = eigenvalues[np.argmax(eigenvalues.imag / (np.abs(eigenvalues) + 1e-300))]
             for kind in kinds:
                 if kind == "hopf" and not swinging.imag:

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from sweep._analysis import modes
 from sweep._analysis.continuation.limits import approached
 from sweep_kernels.abi.coordinates import wrapped
 from sweep_kernels.symbolic.calculus import directional, jacobian
@@ -20,7 +21,10 @@ from sweep_kernels.symbolic.expr import (
     symbol,
     walk,
 )
+from sweep_kernels.symbolic.rounding import magnitudes
 from sweep_kernels.symbolic.source import NAMESPACE, as_function, function_source
+
+_NOISE = 1e-10  # of an eigenvalue: a branch is followed to about twelve digits
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,12 +33,14 @@ class Field:
 
     So one set of formulas serves flows, maps and fixed-step schemes: an eigenvalue v of F's
     Jacobian is a multiplier 1 + step*v. A position `z` is the states, then the free parameters.
+    Where a flow's rates are far apart, some rows of F are the rates of totals: see `separation`.
     """
 
     states: tuple[str, ...]  # without those that a conservation law determines
     free: tuple[str, ...]
     ranges: tuple[tuple[float, float], ...]
     rates: tuple[Expr, ...]
+    quantities: tuple[Expr, ...]  # whose rates those are: each a state, or a total that holds it
     step: Expr
     initial: tuple[Expr, ...]
     model_states: dict[str, Expr]  # every state of the model, in terms of `states`
@@ -87,8 +93,8 @@ class Field:
     def linear(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """F, and its derivatives by the states and the free parameters."""
         n, values = self.size, self._linear(z)
-        if self._has_roots and np.isnan(values[n:]).any():
-            values[n:] = np.where(np.isnan(values[n:]), self._limits(z)[n:], values[n:])
+        if self._has_roots and not np.isfinite(values[n:]).all():
+            values[n:] = self._on_face(z, values[n:])
         if self.angles and self.step is ONE:
             # A map that turns an angle by a whole circle leaves it fixed.
             values[:n][self.is_angle] = wrapped(values[:n][self.is_angle])
@@ -98,10 +104,50 @@ class Field:
     def _has_roots(self) -> bool:
         return any(node.op in ("pow", "sqrt") for node in walk(self.rates))
 
-    def _limits(self, z: np.ndarray) -> np.ndarray:
+    def _on_face(self, z: np.ndarray, entries: np.ndarray) -> np.ndarray:
+        """The slopes as limits, and zero for an infinite effect of an absent state on the rest."""
         n = self.size
         absent = (z[:n] == 0) & np.isfinite(self._linear(z)[:n]).all(axis=0)
-        return approached(lambda by: self._linear(np.concatenate([z[:n] + by, z[n:]])), absent)
+        limits = approached(lambda by: self._linear(np.concatenate([z[:n] + by, z[n:]])), absent)
+        entries = np.where(np.isnan(entries), limits[n:], entries)
+        slopes = np.moveaxis(entries.reshape(n, len(z), -1)[:, :n], -1, 0)
+        idle = ~modes.in_feedback(slopes != 0)
+        slopes[idle & ~np.isfinite(slopes) & absent.T.reshape(-1, 1, n)] = 0.0
+        return entries
+
+    @cached_property
+    def mass(self) -> Callable[[np.ndarray], np.ndarray]:
+        """The weights of the states in each of the `quantities`, at a position."""
+        n = self.size
+        rows = jacobian(self.quantities, self._variables[:n])
+        if all(weight.op == "number" for row in rows for weight in row):
+            constant = np.array([[weight.value for weight in row] for row in rows])
+            return lambda z: constant
+        weights = self.function([weight for row in rows for weight in row])
+        return lambda z: weights(z).reshape(n, n)
+
+    def eigenvalues(self, z: np.ndarray, slopes: np.ndarray | None = None) -> np.ndarray:
+        """By falling growth. `slopes` saves working them out again."""
+        slopes = self.linear(z)[1] if slopes is None else slopes
+        if not np.isfinite(slopes).all():
+            return np.full(self.size, np.nan)
+        found = modes.eigenvalues(slopes[:, : self.size], self.mass(z))
+        return found[np.argsort(-growth(found, self.step_at(z)), kind="stable")]
+
+    @cached_property
+    def _term_sizes(self) -> Callable[[np.ndarray], np.ndarray]:
+        return self.function(magnitudes(self._slopes))
+
+    def growth_noise(
+        self, z: np.ndarray, slopes: np.ndarray, eigenvalues: np.ndarray
+    ) -> np.ndarray:
+        """How far from zero rounding may put the growth of each mode, if it is neutral."""
+        n, noise = self.size, _NOISE * np.abs(eigenvalues) + 1e-15 * (self.step_at(z) == 1)
+        if not modes.are_wide(eigenvalues):
+            return noise
+        bounds = self._term_sizes(z).reshape(slopes.shape)
+        found, doubt = modes.with_doubt(slopes[None, :, :n], bounds[None, :, :n], self.mass(z))
+        return noise + doubt[0, np.abs(eigenvalues[:, None] - found).argmin(axis=1)]
 
     def regular(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """As `linear`, but a state is held at zero if its rate has a double root there, as x^2."""
@@ -173,6 +219,7 @@ class Field:
         return replace(
             self,
             rates=tuple(substitute(self.rates, replacements)),
+            quantities=tuple(substitute(self.quantities, replacements)),
             step=replacements.get(self.step, self.step),
             initial=tuple(substitute(self.initial, replacements)),
             model_states=dict(zip(self.model_states, states, strict=True)),
@@ -200,9 +247,3 @@ class Field:
 def growth(eigenvalues: np.ndarray, step: float | np.ndarray) -> np.ndarray:
     """Positive for an unstable mode: the real part, or (|multiplier|^2 - 1) / (2 step)."""
     return eigenvalues.real + step / 2 * np.abs(eigenvalues) ** 2
-
-
-def growth_noise(eigenvalues: np.ndarray, step: float | np.ndarray) -> np.ndarray:
-    """How far from zero rounding may put the growth of a neutral mode."""
-    size = np.abs(eigenvalues)
-    return 1e-10 * size + 1e-14 * size.max(axis=-1, keepdims=True) + 1e-15 * np.equal(step, 1)

@@ -5,7 +5,7 @@ import numpy as np
 from sweep._analysis.continuation.corrector import Curve
 from sweep._analysis.continuation.field import Field
 from sweep._analysis.continuation.metric import Metric, norm
-from sweep._analysis.continuation.special import modes
+from sweep._analysis.modes import with_vectors
 from sweep_kernels.symbolic.expr import symbol
 
 
@@ -36,8 +36,10 @@ class Folds(Locus):
         n = self.field.size
         rates, slopes, second = self.derivatives(z)
         matrix, changes = self.matrix(z, slopes[:, :n], second[:, :n])
-        unit = self.metric.unit(z)[:n]
-        balance = unit / unit[:, None]
+        unit = self.metric.unit(z)
+        # A row's size includes its changes, since a whole row can vanish on the curve.
+        rows = ((np.abs(matrix) + np.abs(changes) @ unit) * unit[:n]).max(axis=1, keepdims=True)
+        balance = unit[:n] / rows
         left, singular, right = np.linalg.svd(matrix * balance)
         # The determinant and the adjugate, both divided by all singular values but the least.
         adjugate = (left * np.append(singular[-1] / singular[:-1], 1.0)) @ right
@@ -78,8 +80,11 @@ class Oscillations(Locus):
     def linear(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         n, step = self.field.size, self.field.step_at(z)
         rates, slopes, second = self.derivatives(z)
-        eigenvalues, lefts, rights = modes(slopes[:, :n])
-        misses = np.abs(eigenvalues - self._pair(z)[:, None])
+        # The pair vanishes at the curve's end, where the inverse of the Jacobian is no use.
+        size = np.sqrt(abs(z[-1]) + self.metric.scale[-1])
+        mass = self.field.mass(z[: self.width])
+        eigenvalues, lefts, rights = with_vectors(slopes[:, :n], mass, size)
+        misses = np.nan_to_num(np.abs(eigenvalues - self._pair(z)[:, None]), nan=np.inf)
         first = misses[0].argmin()
         misses[1, first] = np.inf
         pair = [first, misses[1].argmin()]

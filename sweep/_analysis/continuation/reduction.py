@@ -1,16 +1,33 @@
 """Takes out what makes equilibria come in families: conserved totals, and turns of an angle."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from sweep._analysis.continuation.field import Field
 from sweep._analysis.continuation.seeds import parameter_values, sizes
+from sweep._analysis.separation import separated
 from sweep_kernels.symbolic.calculus import directional
 from sweep_kernels.symbolic.conservation import independent, sample, weights_of
-from sweep_kernels.symbolic.expr import ONE, ZERO, substitute, symbol, walk
+from sweep_kernels.symbolic.expr import ONE, ZERO, Expr, substitute, symbol, walk
 
 _SPREADS = (0.7, 2.5, 6.0)  # e-foldings: a law must hold far from the start too
+
+
+@np.errstate(all="ignore")
+def with_slow_totals(field: Field, rates: Sequence[Expr], fixed: Mapping[str, float]) -> Field:
+    """Separates slow processes from fast ones. In `rates`, no `fixed` values are added up yet."""
+    typical = dict(zip(field.states, sizes(field), strict=True))
+    typical |= dict(zip(field.free, np.meshgrid(*field.ranges), strict=True))
+    separation = separated(dict(zip(field.states, rates, strict=True)), fixed, typical)
+    if not separation.needed:
+        return field
+    totals = (
+        sum((float(w) * x for w, x in zip(row, field.quantities, strict=True)), ZERO)
+        for row in separation.weights
+    )
+    return replace(field, rates=separation.rates, quantities=tuple(totals))
 
 
 def with_angles(field: Field) -> Field:
@@ -41,20 +58,25 @@ def without_totals(field: Field) -> Field:
     # Eliminate the largest states, since a small one would be lost in the difference.
     kept: list[int] = []
     start = np.abs(field.start(parameters[0]))[:, 0]
-    for index in np.argsort(start, kind="stable").tolist():
+    names = [symbol(name) for name in field.states]
+    # A total comes after the states in it, so that its law can be solved for its own state.
+    is_total = [x is not name for x, name in zip(field.quantities, names, strict=True)]
+    for index in np.lexsort((start, is_total)).tolist():
         if any(independent(rates[:, [*kept, index]]) for _, rates, _ in (first, second)):
             kept.append(index)
     kept.sort()
-    names = [symbol(name) for name in field.states]
-    replacements = {}
+    equations = dict(zip(names, field.rates, strict=True))
+    at_start = dict(zip(names, field.initial, strict=True))
     for index in sorted(set(range(field.size)) - set(kept)):
-        weights = weights_of(dict(zip(names, field.rates, strict=True)), kept, index, first, second)
-        total = field.initial[index] - sum((w * field.initial[k] for k, w in weights), ZERO)
-        replacements[names[index]] = total + sum((w * names[k] for k, w in weights), ZERO)
-    field = field.substituted(replacements)
+        weights = weights_of(equations, kept, index, first, second)
+        x, quantities = names[index], field.quantities
+        law = quantities[index] - sum((w * quantities[k] for k, w in weights), ZERO)
+        total, others = substitute([law], at_start)[0], substitute([law], {x: ZERO})[0]
+        field = field.substituted({x: (total - others) / directional([law], {x: ONE})[0]})
     return replace(
         field,
         states=tuple(field.states[k] for k in kept),
         rates=tuple(field.rates[k] for k in kept),
+        quantities=tuple(field.quantities[k] for k in kept),
         initial=tuple(field.initial[k] for k in kept),
     )

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import eig
 
 from sweep._analysis.continuation.corrector import Curve, Point, bordered
-from sweep._analysis.continuation.field import Field, growth, growth_noise
+from sweep._analysis.continuation.field import Field, growth
 from sweep._analysis.continuation.metric import norm
 from sweep._analysis.continuation.seeds import is_regular
+from sweep._analysis.modes import with_vectors
 
 _CANCELLED = 1e-8  # of its terms: a coefficient this small has no sign
 _RADII = (1e-4, 3e-3, 0.1)  # of the spheres on which branches are counted
@@ -26,32 +26,28 @@ class Special:
     attracting: bool = False  # in all but the critical directions
 
 
-def modes(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Eigenvalues, and as rows the left and right eigenvectors, whose products are 1."""
-    if not np.isfinite(matrix).all():
-        raise np.linalg.LinAlgError
-    eigenvalues, left, right = eig(matrix, left=True, check_finite=False)
-    return eigenvalues, (left.conj() / (left.conj() * right).sum(axis=0)).T, right.T
-
-
 def examined(
     field: Field, kind: str, z: np.ndarray, near: complex = 0j, side: str = "none"
 ) -> Special:
     """The special point at `z`, whose critical eigenvalue is the one nearest to `near`."""
-    matrix, step = field.linear(z)[1][:, : field.size], field.step_at(z)
-    eigenvalues, lefts, rights = modes(matrix)
+    slopes, step = field.linear(z)[1], field.step_at(z)
+    matrix, eigenvalues = slopes[:, : field.size], field.eigenvalues(z, slopes)
     critical = int(np.abs(eigenvalues - near).argmin())
     eigenvalue = complex(eigenvalues[critical])
-    others = np.delete(eigenvalues, critical)
+    others = np.arange(field.size) != critical
     if kind in ("hopf", "neimark_sacker"):
-        others = np.delete(others, np.abs(others - eigenvalue.conjugate()).argmin())
-    noise = 1e3 * growth_noise(eigenvalues, step).max()
+        others[np.where(others, np.abs(eigenvalues - eigenvalue.conjugate()), np.inf).argmin()] = (
+            False
+        )
+    noise = 1e3 * field.growth_noise(z, slopes, eigenvalues)
     coefficient = np.nan
     if kind in ("hopf", "neimark_sacker", "flip"):
         # In van der Pol's equation every term is zero, but only at the exact point.
         nudged = z + np.r_[np.zeros(field.size), 1e-10 * np.diff(field.ranges)[:, 0]]
-        vectors = rights[critical], lefts[critical]
         try:
+            values, lefts, rights = with_vectors(matrix, field.mass(z), abs(eigenvalue))
+            nearest = np.nanargmin(np.abs(values - eigenvalue))
+            vectors = rights[nearest], lefts[nearest]
             terms, nearby = (
                 _cubic_terms(field, at, matrix, eigenvalue, *vectors, kind) for at in (z, nudged)
             )
@@ -67,7 +63,7 @@ def examined(
         criticality=side,
         coefficient=coefficient,
         eigenvalue=eigenvalue,
-        attracting=bool((growth(others, step) < noise).all()),
+        attracting=bool((growth(eigenvalues, step) <= noise)[others].all()),
     )
 
 
@@ -93,7 +89,7 @@ def _cubic_terms(
         return -step * np.concatenate([left * cubic / 6, left * mean / 2])
     if step and min(abs(multiplier**k - 1) for k in (3, 4)) < _RESONANCE * abs(multiplier - 1):
         return np.array([np.nan])  # a strong resonance, where the coefficient does not decide
-    doubled = eigenvalue * (1 + multiplier) * np.eye(len(matrix)) - matrix
+    doubled = eigenvalue * (1 + multiplier) * field.mass(z) - matrix
     harmonic = field.form(z, mirror, np.linalg.solve(doubled, field.form(z, right, right)))
     factor = step / multiplier if step else 1 / abs(eigenvalue)
     return factor / 2 * np.concatenate([left * cubic, 2 * left * mean, left * harmonic])
@@ -126,7 +122,7 @@ def crossing(curve: Curve, point: Point, beside: Point) -> tuple[Special, list[n
     if not fewer.any():
         return examined(curve.field, "fold", point.z), exits
     # The lone branch is stable on its own side exactly if the new ones are stable on theirs.
-    eigenvalues = np.linalg.eigvals(curve.field.linear(exits[fewer.argmax()])[1][:, :n])
+    eigenvalues = curve.field.eigenvalues(exits[fewer.argmax()])
     critical = eigenvalues[np.abs(eigenvalues).argmin()]
     side = "supercritical" if critical.real < 0 else "subcritical"
     side = "none" if abs(critical.imag) > abs(critical.real) or not _simple(eigenvalues) else side

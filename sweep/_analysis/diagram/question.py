@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from sweep._analysis.continuation.field import Field
-from sweep._analysis.continuation.reduction import with_angles, without_totals
+from sweep._analysis.continuation.reduction import with_angles, with_slow_totals, without_totals
 from sweep._core.errors import InputError
 from sweep._core.text import listed
 from sweep._study import ranges
@@ -115,17 +115,20 @@ def _field(grid: Grid, negative: bool) -> Field:
         step = symbol("step dt") if varied else number(study.solver["dt"])
         rates = _increments(rates, states, grid.scheme, step)
     initial = [symbol(free[x]) if x in free else parsed.initial[x] for x in system.states]
-    return Field(
+    field = Field(
         states=system.states,
         free=tuple(free.values()),
         ranges=tuple(ranges.ends(axis) for axis in study.sweep.values()),
         rates=tuple(rates),
+        quantities=tuple(states),
         step=step,
         initial=tuple(substitute(initial, fixed)),
         model_states=dict(zip(system.states, states, strict=True)),
         angles=system.angles,
         nonnegative=frozenset() if negative else system.populations,
     )
+    values = {name: value for name, value in parsed.values.items() if name not in free}
+    return with_slow_totals(field, system.rates, values) if step is ZERO else field
 
 
 def _increments(rates: list[Expr], states: list[Expr], scheme: Scheme, step: Expr) -> list[Expr]:

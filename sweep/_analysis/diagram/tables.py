@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from sweep._analysis.continuation.field import growth, growth_noise
+from sweep._analysis.continuation.field import growth
 from sweep._analysis.continuation.special import Special
 from sweep._analysis.diagram.question import Question, formulas
 from sweep._attractors.names import FORMULA_FIT
@@ -59,16 +59,17 @@ def branches(question: Question, found: list[np.ndarray]) -> Table:
     n = field.size if field else 0
     z = np.vstack([np.empty((0, n + 1)), *found])
     eigenvalues, stability = np.empty((len(z), n), complex), np.empty(len(z), "U8")
-    if field and len(z):
-        slopes = np.moveaxis(field.linear(z.T)[1][:, :n], -1, 0)
-        eigenvalues = np.linalg.eigvals(np.nan_to_num(slopes)).astype(complex)
-        step = np.array([[field.step_at(position)] for position in z])
-        order = np.argsort(-growth(eigenvalues, step), axis=1, kind="stable")
-        eigenvalues = np.take_along_axis(eigenvalues, order, axis=1)
-        rates, noise = growth(eigenvalues, step), 10 * growth_noise(eigenvalues, step)
-        cases = [(rates > noise).any(axis=1), (rates < -noise).all(axis=1)]
-        stability = np.select(cases, ["unstable", "stable"], "neutral")
-        eigenvalues = np.where(step != 0, 1 + step * eigenvalues, eigenvalues)
+    for k, position in enumerate(z):
+        assert field is not None
+        slopes, step = np.nan_to_num(field.linear(position)[1]), field.step_at(position)
+        found_here = field.eigenvalues(position, slopes)
+        rates, noise = (
+            growth(found_here, step),
+            10 * field.growth_noise(position, slopes, found_here),
+        )
+        stable = "stable" if (rates < -noise).all() else "neutral"
+        stability[k] = "unstable" if (rates > noise).any() else stable
+        eigenvalues[k] = 1 + step * found_here if step else found_here
     lengths = [len(branch) for branch in found]
     labels = [_label(question, _states(question, b), b[:, n:]) for b in found]
     row, modes = ("equilibrium",), ("equilibrium", "mode")

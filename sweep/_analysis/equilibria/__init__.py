@@ -32,7 +32,8 @@ def equilibria(
     negative  whether to keep equilibria at which a population is negative
 
     The dataset has the dimension `equilibrium`, and its attribute `complete` is 1 if the list is
-    proved to be complete. A formula under [equilibria] that gives none is logged as a warning.
+    proved to be complete. Otherwise `doubts` gives any signs that the search has missed some. A
+    formula under [equilibria] that gives no equilibrium is logged as a warning.
     """
     found = survey(at_one_point(study, values, method=method, dt=dt), negative)
     for sentence in found.wrong.values():

@@ -74,6 +74,8 @@ def as_text(found: Survey) -> str:
         notes.append(f"Left out for a negative population: {count} (see --negative).")
     verdict = "is complete" if found.complete else "may be incomplete"
     notes.append(f"The list {verdict}: {found.reason}.")
+    if found.doubts:
+        notes.append(f"Some are probably missing: {'; '.join(found.doubts)}.")
     notes += [f"Wrong formula: {sentence}" for sentence in found.wrong.values()]
     table = _table(found) if found.equilibria else ["No equilibrium was found."]
     return "\n".join([*table, "", *map(_wrap, notes)])
@@ -101,6 +103,7 @@ def as_data(found: Survey) -> dict[str, Any]:
         "equilibria": entries,
         "complete": found.complete,
         "reason": found.reason,
+        "doubts": found.doubts,
         "conserved": found.totals,
         "wrong_formulas": found.wrong,
     }
@@ -128,6 +131,7 @@ def as_dataset(found: Survey) -> "xr.Dataset":
     attrs = provenance(found.study, "equilibria") | {
         "complete": int(found.complete),
         "reason": found.reason,
+        "doubts": "; ".join(found.doubts),
         "conserved": "; ".join(found.totals),
         "wrong_formulas": "\n".join(found.wrong.values()),
     }

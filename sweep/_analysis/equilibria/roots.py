@@ -1,11 +1,15 @@
 """The roots of a system at one set of values: by algebra where it serves, else numerically."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from sweep._analysis.equilibria import numeric
+from sweep._analysis.equilibria.index import index_sums
 from sweep._analysis.problem import Problem, Search
+from sweep._analysis.separation import separated
 from sweep_kernels.symbolic.conservation import changes, conserved
 from sweep_kernels.symbolic.expr import ZERO, symbol
 from sweep_kernels.symbolic.system import System
@@ -43,8 +47,25 @@ def find(
 
         try:
             reason = "the equations were solved in exact arithmetic"
-            return Search(roots=solve(problem), complete=True, reason=reason, totals=totals)
+            roots = solve(problem)
+            return Search(roots=roots, complete=True, reason=reason, doubts=[], totals=totals)
         except NoProof as error:
             obstacle = str(error)
-    roots, how = numeric.search(problem, seeds)
-    return Search(roots=roots, complete=False, reason=f"{obstacle}. {how}", totals=totals)
+    sums = partial(index_sums, system, problem, changes(system))
+    roots, how, doubts = numeric.search(_with_slow_totals(problem), seeds, sums)
+    reason = f"{obstacle}. {how}"
+    return Search(roots=roots, complete=False, reason=reason, doubts=doubts, totals=totals)
+
+
+def _with_slow_totals(problem: Problem) -> Problem:
+    """The same roots, from equations in which rounding hides no slow process."""
+    rates = dict(zip(problem.states, problem.equations, strict=False))
+    typical = dict(zip(problem.states, problem.scales, strict=True))
+    separation = separated(rates, problem.values, typical)
+    if not separation.needed:
+        return problem
+    equations, mass = list(problem.equations), np.eye(problem.size)
+    for k in np.flatnonzero(separation.replaced):
+        if separation.rates[k] is not ZERO:  # which would pass for the rate of an absent species
+            equations[k], mass[k] = separation.rates[k], separation.weights[k]
+    return replace(problem, equations=tuple(equations), mass=mass)

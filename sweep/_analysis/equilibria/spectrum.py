@@ -6,10 +6,13 @@ from typing import Any
 import numpy as np
 
 from sweep._analysis.continuation.limits import approached
+from sweep._analysis.modes import in_feedback, with_doubt
+from sweep._analysis.separation import separated
 from sweep_kernels.abi.schemes import Scheme
 from sweep_kernels.symbolic.calculus import jacobian
+from sweep_kernels.symbolic.conservation import changes, conserved
 from sweep_kernels.symbolic.expr import Expr, symbol
-from sweep_kernels.symbolic.rounding import EPSILON, tabulate, with_bounds
+from sweep_kernels.symbolic.rounding import tabulate, with_bounds
 from sweep_kernels.symbolic.system import System
 
 #: Stored results hold each type's position here, so none may move.
@@ -24,39 +27,27 @@ TYPES = (
     "non-hyperbolic",
     "not differentiable",
 )
-_ROUNDINGS = 64  # that an entry of the Jacobian, or an eigenvalue of it, may have gathered
 
 
 class Spectrum:
     """The linearisation at each point, with as much doubt as rounding leaves in it.
 
-    `conserved` counts the conserved totals. Each adds a neutral eigenvalue, which says nothing
-    about the motion at fixed totals and is left out of the verdicts.
+    `values` holds a number for each fixed parameter, and an array for each other name. A conserved
+    total adds a neutral eigenvalue, which says nothing about the motion at fixed totals and is
+    left out of the verdicts.
     """
 
-    def __init__(self, system: System, values: Mapping[str, Any], conserved: int = 0) -> None:
-        size, self.discrete = len(system.states), system.discrete
-        rows = jacobian(system.rates, [symbol(name) for name in system.states])
-        slopes = [entry for row in rows for entry in row]
-        entries, bounds = with_bounds(slopes, values)
-        if np.isnan(entries).any():
-            entries = np.where(np.isnan(entries), _limits(system, slopes, values), entries)
-        entries, bounds = entries.reshape(-1, size, size), bounds.reshape(-1, size, size)
-        self.defined = np.isfinite(entries).all(axis=(1, 2))
-        entries[~self.defined] = 0.0
-        modes = np.linalg.eigvals(entries).astype(complex)
-        # Shaking each entry by its own rounding error shows how far each eigenvalue can move.
-        doubt = _ROUNDINGS * EPSILON * np.abs(modes)
-        bounds = np.nan_to_num(bounds, posinf=0.0)
-        for shake in np.random.default_rng(0).uniform(-_ROUNDINGS, _ROUNDINGS, (3, size, size)):
-            shaken = np.linalg.eigvals(entries + EPSILON * shake * bounds)
-            doubt = np.maximum(doubt, np.abs(modes[:, :, None] - shaken[:, None, :]).min(axis=2))
+    def __init__(self, system: System, values: Mapping[str, Any]) -> None:
+        self.discrete = system.discrete
+        modes, doubt, self.defined = _modes(system, values)
         real, imag = (np.where(np.abs(part) > doubt, part, 0) for part in (modes.real, modes.imag))
         modes = real + 1j * imag
         order = np.lexsort((-imag, -real, -np.abs(modes) if self.discrete else -real))
         modes, self.doubt = (np.take_along_axis(a, order, axis=1) for a in (modes, doubt))
         self.eigenvalues = np.where(self.defined[:, None], modes, complex(np.nan, np.nan))
-        self.counted = np.abs(modes - self.discrete).argsort(axis=1).argsort(axis=1) >= conserved
+        motion = np.abs(modes - self.discrete)
+        laws = _count_laws(system, values, (motion <= self.doubt).sum(axis=1) * self.defined)
+        self.counted = motion.argsort(axis=1).argsort(axis=1) >= laws[:, None]
         self.turning = self._any(modes.imag != 0)
 
     def _any(self, flags: np.ndarray) -> np.ndarray:
@@ -90,6 +81,12 @@ class Spectrum:
         index = np.select([~self.defined, circles, flat], [8, 6, 7], index)
         return np.array(TYPES)[index]
 
+    def indices(self) -> np.ndarray:
+        """-1 for an odd number of real growing modes, 1 for an even one, 0 if one is at rest."""
+        motion = self.eigenvalues - self.discrete
+        growing = (self.counted & (motion.imag == 0) & (motion.real > 0)).sum(axis=1)
+        return np.where(self._any(~(np.abs(motion) > self.doubt)), 0, (-1) ** growing)
+
     def largest_steps(self, scheme: Scheme) -> np.ndarray:
         """The step up to which the scheme keeps each stable equilibrium stable, else NaN."""
         modes = self.eigenvalues
@@ -104,6 +101,46 @@ class Spectrum:
                 low, high = np.where(inside, middle, low), np.where(inside, high, middle)
         steps = np.where(self.counted, high, np.inf).min(axis=1)
         return np.where(np.isin(self.stability(), ["node", "focus"]), steps, np.nan)
+
+
+def _modes(system: System, values: Mapping[str, Any]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The eigenvalues, their doubt, and whether each point has any."""
+    size, rates = len(system.states), system.rates
+    mass = np.eye(size)
+    if not system.discrete:
+        fixed = {name: values[name] for name in system.parameters if not np.ndim(values[name])}
+        typical = {**values, **{name: _present(values[name]) for name in system.states}}
+        separation = separated(dict(zip(system.states, rates, strict=True)), fixed, typical)
+        if separation.replaced.any():
+            mass, rates = separation.weights, separation.rates
+    rows = jacobian(rates, [symbol(name) for name in system.states])
+    slopes = [entry for row in rows for entry in row]
+    entries, bounds = with_bounds(slopes, values)
+    if np.isnan(entries).any():
+        entries = np.where(np.isnan(entries), _limits(system, slopes, values), entries)
+    entries, bounds = entries.reshape(-1, size, size), bounds.reshape(-1, size, size)
+    if (steep := ~np.isfinite(entries)).any():
+        entries[steep & ~in_feedback((entries != 0) | (mass != 0))] = 0.0
+    defined = np.isfinite(entries).all(axis=(1, 2))
+    entries[~defined] = bounds[~defined] = 0.0
+    return *with_doubt(entries, bounds, mass), defined
+
+
+def _present(values: np.ndarray) -> np.ndarray:
+    """A state's values, with a size in place of zero: its slopes do not vanish when it does."""
+    largest = np.max(np.abs(values), where=np.isfinite(values), initial=0)
+    return np.where(np.isfinite(values) & (values != 0), values, largest or 1.0)
+
+
+def _count_laws(system: System, values: Mapping[str, Any], resting: np.ndarray) -> np.ndarray:
+    """The conserved totals at each point's own values, given how many modes are at rest there."""
+    equations = changes(system)
+    fixed = {name: values[name] for name in system.parameters if not np.ndim(values[name])}
+    varied = [name for name in system.parameters if name not in fixed]
+    laws = np.full(len(resting), len(conserved(equations, fixed)))
+    for point in np.flatnonzero(resting > laws) if varied else ():
+        laws[point] = len(conserved(equations, fixed | {n: values[n][point] for n in varied}))
+    return laws
 
 
 def _limits(system: System, slopes: list[Expr], values: Mapping[str, Any]) -> np.ndarray:

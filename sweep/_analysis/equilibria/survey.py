@@ -40,6 +40,7 @@ class Survey:
     equilibria: list[Equilibrium]
     complete: bool
     reason: str
+    doubts: list[str]  # signs that a numerical search has missed some
     totals: list[str]  # the conserved sums, as equations
     hidden: int  # equilibria left out for a negative population
     absent: dict[str, str]  # a sentence for each formula that names no listed equilibrium
@@ -144,7 +145,7 @@ def survey(study: Study, negative: bool = False) -> Survey:
 
     states = np.reshape([roots[k].state for k in kept], (-1, len(start)))
     at = parameters | dict(zip(system.states, states.T, strict=True))
-    spectrum = Spectrum(system, at, len(search.totals))
+    spectrum = Spectrum(system, at)
     stability, types = spectrum.stability(scheme, dt), spectrum.types()
     steps = spectrum.largest_steps(scheme) if scheme.fixed else np.full(len(kept), np.nan)
     return Survey(
@@ -163,6 +164,7 @@ def survey(study: Study, negative: bool = False) -> Survey:
         ],
         complete=search.complete,
         reason=search.reason,
+        doubts=search.doubts,
         totals=[linear_text(w, system.states, w @ start) for w in search.totals],
         hidden=len(roots) - len(kept),
         absent={label: absent[label] for label in formulas if label in absent},
