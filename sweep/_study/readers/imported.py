@@ -30,6 +30,7 @@ class Imported:
     parameters: dict[str, float] = field(default_factory=dict)
     initial: dict[str, Expr] = field(default_factory=dict)
     observe: list[str] = field(default_factory=list)
+    populations: list[str] = field(default_factory=list)  # inferred from the equations if empty
 
     def names(self) -> set[str]:
         return {*self.equations, *self.definitions, *self.parameters}
@@ -45,6 +46,7 @@ class Imported:
 
         study = {
             "observe": list(dict.fromkeys(self.observe)),
+            "populations": self.populations,
             "equations": {name: text(value) for name, value in self.equations.items()},
             "definitions": {name: text(value) for name, value in self.definitions.items()}
             | {name: to_text(node, parts, declared) for node, name in parts.items()},

@@ -217,4 +217,8 @@ def _assemble(network: Network, changing: set[str]) -> Imported:
             model.parameters[name] = constants[name].value
         else:
             model.definitions[name] = constants[name]
+    # The equations need not show it, since a reaction may have a constant rate. A rate rule or a
+    # negative start suggests states that are no amounts, such as a voltage.
+    if all(quantities[n].flux and numbers[symbol(n)].value >= 0 for n in model.equations):
+        model.populations = list(model.equations)
     return model
