@@ -86,9 +86,31 @@ def equilibrated(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarr
     return matrices * rows * cols, rows, cols
 
 
-def _inverse(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Pseudo-inverses and ranks, which do not depend on units."""
-    scaled, rows, cols = equilibrated(matrices)
+def relative(matrices: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """As `equilibrated`, starting from the slopes by relative changes of the states `x`.
+
+    Many scalings are in balance, and with states far apart in size some only look singular.
+    """
+    units = np.where(np.isfinite(x) & (np.abs(x) > 1e-100), np.abs(x), 1.0)[:, None, :]
+    terms = (np.abs(matrices) * units * (x != 0)[:, None, :]).max(axis=2, keepdims=True)
+    terms = np.where(np.isfinite(terms) & (terms > 1e-150), terms, 1.0)
+    scaled, rows, cols = equilibrated(np.nan_to_num(matrices * units / terms))
+    return scaled, rows / terms, cols * units
+
+
+def _inverse(matrices: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Pseudo-inverses and ranks of the Jacobians at `x`, which do not depend on units."""
+    inverse, rank = _scaled_inverse(*equilibrated(matrices))
+    if (short := np.flatnonzero(rank < min(matrices.shape[1:]))).size:
+        again, its_rank = _scaled_inverse(*relative(matrices[short], x[short]))
+        full = its_rank == min(matrices.shape[1:])
+        inverse[short[full]], rank[short[full]] = again[full], its_rank[full]
+    return inverse, rank
+
+
+def _scaled_inverse(
+    scaled: np.ndarray, rows: np.ndarray, cols: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     inverse, rank = np.full(scaled.mT.shape, np.nan), np.full(len(scaled), scaled.shape[2])
     if scaled.shape[1] == scaled.shape[2]:  # elimination is many times faster, where it serves
         regular = np.linalg.det(scaled) != 0
@@ -142,7 +164,7 @@ class Newton:
         slopes[~np.isfinite(slopes) | held[:, None, :]] = 0.0
         slopes[:, diagonal, diagonal] += held[:, :size]  # its equation is x = 0
         inverse, moving = np.zeros(slopes.mT.shape), slice(None if slide else size)
-        inverse[:, moving], rank = _inverse(slopes[:, :, moving])
+        inverse[:, moving], rank = _inverse(slopes[:, :, moving], x[:, moving])
         inverse[held] = 0.0
         return inverse, rank, -(inverse @ residual[:, :, None])[:, :, 0]
 
@@ -192,10 +214,11 @@ class Newton:
             slopes = self._slopes(x).reshape(len(x), -1, size)[:, :size]
             haste = np.where(haste > 0, haste, np.abs(rates / room).max(axis=1))  # 1/dt
             matrices = np.nan_to_num(haste[:, None, None] * mass - slopes, posinf=0, neginf=0)
-            step = (_inverse(matrices)[0] @ rates[:, :, None])[:, :, 0]
+            step = (_inverse(matrices, x)[0] @ rates[:, :, None])[:, :, 0]
             taken = (np.abs(step) < room).all(axis=1)
-            x[taken] += step[taken]
-            haste *= np.where(taken, 0.5, 3.0)
+            least = np.where(problem.populations & (x >= 0), _FLOOR * x, -np.inf)
+            x[taken] = np.maximum(x + step, least)[taken]
+            haste *= np.where(taken, 0.3, 5.0)
         return x
 
     def _judge(self, x: np.ndarray, held: np.ndarray) -> tuple[np.ndarray, ...]:

@@ -86,7 +86,7 @@ def fitted(field: Field, equilibria: np.ndarray) -> Metric:
         rows.append((centre, scale, _STATE_FOLDS, np.inf, max(_FAR * large, 10 * present.max())))
     for low, high in field.ranges:
         nearest = max(low, -high, 0.0)
-        scale = max(nearest, 1e-9 * (high - low)) if nearest else 1e-3 * (high - low)
+        scale = max(nearest, 1e-20 * (high - low)) if nearest else 1e-3 * (high - low)
         rows.append((0.0, scale, _PARAMETER_FOLDS, high - low, np.inf))
     centres, scales, folds, longest, far = np.array(rows).T
     is_angle = np.append(field.is_angle, [False] * len(field.free))

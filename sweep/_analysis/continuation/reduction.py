@@ -13,12 +13,21 @@ from sweep_kernels.symbolic.conservation import independent, sample, weights_of
 from sweep_kernels.symbolic.expr import ONE, ZERO, Expr, substitute, symbol, walk
 
 _SPREADS = (0.7, 2.5, 6.0)  # e-foldings: a law must hold far from the start too
+_MISJUDGED = 100.0  # times a state's size at equilibrium: a start within this is a fair guess
+
+
+def _corrected(start: np.ndarray, known: np.ndarray, slack: float) -> np.ndarray:
+    """The start's sizes, brought within a factor of those at the `known` equilibria (rows)."""
+    size = np.ma.median(np.ma.masked_equal(np.abs([0 * start, *known]), 0), axis=0).filled(np.nan)
+    return np.fmin(np.fmax(start, size / slack), size * slack)
 
 
 @np.errstate(all="ignore")
-def with_slow_totals(field: Field, rates: Sequence[Expr], fixed: Mapping[str, float]) -> Field:
+def with_slow_totals(
+    field: Field, rates: Sequence[Expr], fixed: Mapping[str, float], known: np.ndarray
+) -> Field:
     """Separates slow processes from fast ones. In `rates`, no `fixed` values are added up yet."""
-    typical = dict(zip(field.states, sizes(field), strict=True))
+    typical = dict(zip(field.states, _corrected(sizes(field), known, 1.0), strict=True))
     typical |= dict(zip(field.free, np.meshgrid(*field.ranges), strict=True))
     separation = separated(dict(zip(field.states, rates, strict=True)), fixed, typical)
     if not separation.needed:
@@ -45,7 +54,7 @@ def with_angles(field: Field) -> Field:
     return replace(field, angles=frozenset(angles), nonnegative=field.nonnegative - angles)
 
 
-def without_totals(field: Field) -> Field:
+def without_totals(field: Field, known: np.ndarray) -> Field:
     """Eliminates one state for each linear conservation law. The start sets the totals."""
     rng = np.random.default_rng(0)
     parameters = [parameter_values(field, 1, rng) for _ in range(2)]
@@ -57,7 +66,7 @@ def without_totals(field: Field) -> Field:
         return field
     # Eliminate the largest states, since a small one would be lost in the difference.
     kept: list[int] = []
-    start = np.abs(field.start(parameters[0]))[:, 0]
+    start = _corrected(np.abs(field.start(parameters[0]))[:, 0], known, _MISJUDGED)
     names = [symbol(name) for name in field.states]
     # A total comes after the states in it, so that its law can be solved for its own state.
     is_total = [x is not name for x, name in zip(field.quantities, names, strict=True)]

@@ -7,7 +7,7 @@ size and lie on every face, so that the search needs no units.
 import numpy as np
 
 from sweep._analysis.continuation.field import Field
-from sweep._analysis.newton import Newton, equilibrated, scattered
+from sweep._analysis.newton import Newton, equilibrated, relative, scattered
 from sweep._analysis.problem import Problem
 from sweep_kernels.symbolic.expr import ONE, apply
 from sweep_kernels.symbolic.rounding import vanishes, with_bounds
@@ -101,8 +101,9 @@ def polished(field: Field, hints: np.ndarray) -> np.ndarray:
 
 def is_regular(field: Field, z: np.ndarray) -> np.ndarray:
     matrices = np.moveaxis(field.regular(z)[1][:, : field.size], -1, 0)
-    singular = np.linalg.svd(equilibrated(matrices)[0], compute_uv=False)
-    return singular[:, -1] > _SINGULAR * singular[:, 0]
+    scaled = equilibrated(matrices)[0], relative(matrices, z[: field.size].T)[0]
+    singular = np.linalg.svd(scaled, compute_uv=False)
+    return (singular[..., -1] > _SINGULAR * singular[..., 0]).any(axis=0)
 
 
 def _cleared(problem: Problem, x: np.ndarray) -> np.ndarray:

@@ -43,7 +43,9 @@ def examined(
     coefficient = np.nan
     if kind in ("hopf", "neimark_sacker", "flip"):
         # In van der Pol's equation every term is zero, but only at the exact point.
-        nudged = z + np.r_[np.zeros(field.size), 1e-10 * np.diff(field.ranges)[:, 0]]
+        low, high = np.array(field.ranges).T
+        span = np.where(low > 0, np.minimum(high - low, 10 * z[field.size :]), high - low)
+        nudged = z + np.r_[np.zeros(field.size), 1e-10 * span]
         try:
             values, lefts, rights = with_vectors(matrix, field.mass(z), abs(eigenvalue))
             nearest = np.nanargmin(np.abs(values - eigenvalue))

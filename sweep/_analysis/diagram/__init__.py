@@ -12,13 +12,11 @@ from sweep._analysis.continuation.branches import Findings, Survey
 from sweep._analysis.continuation.curves import Chart
 from sweep._analysis.diagram import tables
 from sweep._analysis.diagram.question import Question, formulas, pose, positions
-from sweep._analysis.equilibria import find
 from sweep._execution.job import Job
 from sweep._execution.run import run
 from sweep._model import checks
 from sweep._results.dataset import provenance
 from sweep._results.loading import resolve, settings_in
-from sweep._study.axes import completed
 from sweep_kernels.abi.codes import Outcome
 
 if TYPE_CHECKING:
@@ -92,18 +90,11 @@ def diagram(
 
 def _hints(question: Question) -> np.ndarray:
     """Equilibria from the user's formulas and from the search at single parameter values."""
-    field, system = question.field, question.grid.system
+    field, count = question.field, len(question.names)
     assert field is not None
     parameters = seeds.parameter_values(field, 40, np.random.default_rng(4))
-    hints = [np.empty((field.size + len(field.free), 0))]
-    hints += [positions(field, x, parameters) for x in formulas(question, parameters).values()]
-    middle = np.median(parameters, axis=1, keepdims=True)
-    start = field.model_state(np.vstack([field.start(middle), middle]))[:, 0]
-    at = completed(question.grid.study, dict(zip(question.names, middle[:, 0], strict=True)))
-    values = {name: float(at[name]) for name in system.parameters}
-    if np.isfinite(start).all():
-        roots = find(system, values, start.tolist(), exact=False).roots
-        hints += [positions(field, root.state[:, None], middle) for root in roots]
+    hints = [positions(field, x, parameters) for x in formulas(question, parameters).values()]
+    hints.append(positions(field, question.known.T[:-count], question.known.T[-count:]))
     return np.hstack(hints)
 
 

@@ -5,8 +5,10 @@ from functools import partial
 
 import numpy as np
 
+from sweep._analysis.continuation import seeds
 from sweep._analysis.continuation.field import Field
 from sweep._analysis.continuation.reduction import with_angles, with_slow_totals, without_totals
+from sweep._analysis.equilibria import find
 from sweep._core.errors import InputError
 from sweep._core.text import listed
 from sweep._study import ranges
@@ -27,6 +29,7 @@ class Question:
     grid: Grid  # where to simulate
     refine: bool  # whether the values to simulate were left to us
     field: Field | None  # None where there are no equilibria to continue
+    known: np.ndarray  # equilibria at one place in the ranges: rows of states, then parameters
     warnings: tuple[str, ...] = ()
 
     @property
@@ -49,11 +52,17 @@ def pose(study: Study, negative: bool) -> Question:
             f"{grid.size:,}. Its branches and special points are exact with any number."
         )
     field, refine = _field(grid, negative), all(map(ranges.is_interval, study.sweep.values()))
-    unsolved = partial(Question, grid, refine, None)
+    unsolved = partial(Question, grid, refine, None, np.empty(0))
     if uses_time(field.rates):
         return unsolved(("The equations depend on t, so no equilibria are continued.",))
+    known = _known(grid, field)
+    states = known[(field.populations(known.T) >= 0).all(axis=0), : field.size]
+    if field.step is ZERO:
+        values = study.model._parsed.values
+        fixed = {name: value for name, value in values.items() if name not in axes}
+        field = with_slow_totals(field, grid.system.rates, fixed, states)
     with np.errstate(all="ignore"):
-        field = without_totals(with_angles(field))
+        field = without_totals(with_angles(field), states)
     if not field.size:
         return unsolved(("No state ever changes, so there is nothing to continue.",))
     used = names_in([*field.rates, *field.model_states.values(), field.step])
@@ -64,9 +73,20 @@ def pose(study: Study, negative: bool) -> Question:
                 f"{name}: this is a state, and its initial value moves no equilibrium. Vary a "
                 "parameter, or map the basins of attraction with sweep run."
             )
-    return Question(
-        grid, refine, field, tuple(f"No equilibrium depends on {name}." for name in idle)
-    )
+    warnings = tuple(f"No equilibrium depends on {name}." for name in idle)
+    return Question(grid, refine, field, known, warnings)
+
+
+def _known(grid: Grid, field: Field) -> np.ndarray:
+    """What the search of `sweep equilibria` finds in the middle of the ranges."""
+    parameters = seeds.parameter_values(field, 40, np.random.default_rng(4))
+    middle = np.median(parameters, axis=1)
+    start = field.start(middle[:, None])[:, 0]
+    at = completed(grid.study, dict(zip(grid.study.sweep, middle, strict=True)))
+    values = {name: float(at[name]) for name in grid.system.parameters}
+    finite = np.isfinite(start).all()
+    roots = find(grid.system, values, start.tolist(), exact=False).roots if finite else []
+    return np.reshape([[*root.state, *middle] for root in roots], (-1, len(start) + len(middle)))
 
 
 def _check_axes(study: Study) -> None:
@@ -115,7 +135,7 @@ def _field(grid: Grid, negative: bool) -> Field:
         step = symbol("step dt") if varied else number(study.solver["dt"])
         rates = _increments(rates, states, grid.scheme, step)
     initial = [symbol(free[x]) if x in free else parsed.initial[x] for x in system.states]
-    field = Field(
+    return Field(
         states=system.states,
         free=tuple(free.values()),
         ranges=tuple(ranges.ends(axis) for axis in study.sweep.values()),
@@ -127,8 +147,6 @@ def _field(grid: Grid, negative: bool) -> Field:
         angles=system.angles,
         nonnegative=frozenset() if negative else system.populations,
     )
-    values = {name: value for name, value in parsed.values.items() if name not in free}
-    return with_slow_totals(field, system.rates, values) if step is ZERO else field
 
 
 def _increments(rates: list[Expr], states: list[Expr], scheme: Scheme, step: Expr) -> list[Expr]:

@@ -36,7 +36,8 @@ def _parameters(question: Question, z: np.ndarray) -> np.ndarray:
     """The varied parameters, without the rounding error around zero and past a range's ends."""
     low, high = np.array([ranges.ends(axis) for axis in question.grid.study.sweep.values()]).T
     values = z[:, -len(low) :]
-    return np.clip(np.where(np.abs(values) < 1e-15 * (high - low), 0.0, values), low, high)
+    is_zero = (np.abs(values) < 1e-15 * (high - low)) & (low * high <= 0)
+    return np.clip(np.where(is_zero, 0.0, values), low, high)
 
 
 def _label(question: Question, states: np.ndarray, parameters: np.ndarray) -> str:
