@@ -101,7 +101,8 @@ def relative(matrices: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarra
 def _inverse(matrices: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Pseudo-inverses and ranks of the Jacobians at `x`, which do not depend on units."""
     inverse, rank = _scaled_inverse(*equilibrated(matrices))
-    if (short := np.flatnonzero(rank < min(matrices.shape[1:]))).size:
+    short = np.flatnonzero(rank < min(matrices.shape[1:]))
+    if (short := short[matrices[short].any(axis=1).all(axis=1)]).size:  # no scale helps a zero
         again, its_rank = _scaled_inverse(*relative(matrices[short], x[short]))
         full = its_rank == min(matrices.shape[1:])
         inverse[short[full]], rank[short[full]] = again[full], its_rank[full]

@@ -7,7 +7,13 @@ from itertools import combinations, pairwise
 import numpy as np
 
 from sweep._analysis.continuation import seeds
-from sweep._analysis.continuation.corrector import OUTSIDE, Curve, Point, bordered, start_at
+from sweep._analysis.continuation.corrector import (
+    OUTSIDE,
+    Curve,
+    Point,
+    bordered_determinant,
+    start_at,
+)
 from sweep._analysis.continuation.field import Field, growth
 from sweep._analysis.continuation.loci import Crossings
 from sweep._analysis.continuation.metric import (
@@ -56,7 +62,7 @@ class Equilibria(Curve):
 
     def _tests(self, point: Point, modes: np.ndarray) -> np.ndarray:
         step = self.field.step_at(point.z)
-        sign, size = np.linalg.slogdet(bordered(self, point))
+        sign, size = bordered_determinant(self, point)
         if self._reference is None:
             self._reference = size
         branch = sign * np.exp(np.clip(size - self._reference, -300, 300))

@@ -88,10 +88,28 @@ class Lost(Exception):
     """A step's two ends are not joined by the curve."""
 
 
-def bordered(curve: Curve, point: Point) -> np.ndarray:
-    """The square Jacobian of a corrector at `point`, by coordinates of unit length."""
+def _bordered(curve: Curve, point: Point) -> tuple[np.ndarray, np.ndarray]:
+    """The square Jacobian of a corrector at `point`, by coordinates of unit length.
+
+    Each row is divided by its size, which is returned too, or fast rates would take every pivot.
+    """
     unit = curve.metric.unit(point.z)
-    return np.vstack([point.slopes * unit, point.tangent / unit])
+    matrix = np.vstack([point.slopes * unit, point.tangent / unit])
+    rows = np.abs(matrix).max(axis=1)
+    rows[rows == 0] = 1.0
+    return matrix / rows[:, None], rows
+
+
+def solve_bordered(curve: Curve, point: Point, sides: np.ndarray) -> np.ndarray:
+    matrix, rows = _bordered(curve, point)
+    return np.linalg.solve(matrix, (sides.T / rows).T)
+
+
+def bordered_determinant(curve: Curve, point: Point) -> tuple[float, float]:
+    """Its sign, and the logarithm of its size."""
+    matrix, rows = _bordered(curve, point)
+    sign, size = np.linalg.slogdet(matrix)
+    return sign, size + np.log(rows).sum()
 
 
 def correct(curve: Curve, guess: np.ndarray, direction: np.ndarray) -> Point | None:

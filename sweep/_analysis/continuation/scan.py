@@ -9,8 +9,8 @@ from sweep._analysis.continuation.corrector import (
     Lost,
     Point,
     between,
-    bordered,
     correct,
+    solve_bordered,
 )
 from sweep._analysis.continuation.metric import SAME_POINT, norm
 
@@ -80,7 +80,7 @@ class Scan:
             # Where two branches only come close, a step may hop from one to the other and seem
             # to pass a branch point. Then that point is no solution.
             values = np.append(self.curve.linear(point.z)[0], 0.0)
-            miss = min(norm(np.linalg.solve(bordered(self.curve, p), values)) for p in self.ends)
+            miss = min(norm(solve_bordered(self.curve, p, values)) for p in self.ends)
             if miss > 1e-10 + 100 * point.error:
                 raise Lost
         return zeros

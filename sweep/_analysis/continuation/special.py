@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sweep._analysis.continuation.corrector import Curve, Point, bordered
+from sweep._analysis.continuation.corrector import Curve, Point, solve_bordered
 from sweep._analysis.continuation.field import Field, growth
 from sweep._analysis.continuation.metric import norm
 from sweep._analysis.continuation.seeds import is_regular
@@ -104,7 +104,7 @@ def crossing(curve: Curve, point: Point, beside: Point) -> tuple[Special, list[n
     under symmetry too. It is degenerate if a whole line of equilibria passes through it.
     """
     unit, n = curve.metric.unit(point.z), curve.field.size
-    relative = np.linalg.solve(bordered(curve, beside), np.vstack([point.slopes * unit, 0 * unit]))
+    relative = solve_bordered(curve, beside, np.vstack([point.slopes * unit, 0 * unit]))
     _, singular, rows = np.linalg.svd(relative)
     kernel = rows[-max(2, int((singular < _KERNEL).sum())) :]
     for radius in _RADII:

@@ -33,6 +33,16 @@ def _is_confined(problem: Problem, rates: Sequence[Expr], sizes: np.ndarray) -> 
     rate, bound = with_bounds(rates, problem.at(shares * sizes))
     if (absent & (rate < 0) & ~vanishes(rate, bound)).any():
         return False
+    divisors = [node.args[1] for node in varying if node.op == "div"]
+    signs = np.sign(tabulate(divisors, problem.at(shares * sizes)))
+    if ((signs > 0).any(axis=0) & (signs < 0).any(axis=0)).any():
+        return False  # and so can a rate with a pole
+    # A population that piles up whatever the others do escapes by a way too narrow to hit.
+    for k in np.flatnonzero(problem.populations):
+        probes = shares[: _PROBES // 20] * sizes
+        probes[:, k] = _FAR * sizes[k]
+        if not (tabulate([rates[k]], problem.at(probes)) < 0).any():
+            return False
     if problem.angles.all():
         return True
     lengths = np.abs(shares[:, ~problem.angles]).max(axis=1, keepdims=True)

@@ -109,6 +109,10 @@ def _among(problem: Problem, roots: list[Root], count: int, rng: np.random.Gener
     )
 
 
+def _admissible(problem: Problem, roots: list[Root]) -> int:
+    return sum(bool((root.state[problem.populations] >= 0).all()) for root in roots)
+
+
 def _doubts(sums: tuple[int, int] | None, rare: int, growing: bool) -> list[str]:
     doubts = []
     if sums and sums[0] != sums[1]:
@@ -150,18 +154,20 @@ def search(
         starts, held = np.vstack([given, starts]), np.vstack([factored & (given == 0), held])
         batches.append(newton.roots(starts, held))
         x, singular, doubt = map(np.concatenate, zip(*batches, strict=True))
-        before, tried = len(roots), tried + len(starts)
+        before, tried = roots, tried + len(starts)
         roots, cut, rare = _listed(problem, x, (x == 0) & factored, singular, doubt)
         if sampled:
             sums, doubts = None, ["most faces were not searched"]
             break
         if len(batches) > 1:
-            growing, spent = len(roots) > before, tried >= _MOST_WORK / size**2
-            spent |= len(batches) == _MOST_ROUNDS
-            sums = None if cut or (growing and not spent) else index_sums(roots)
-            doubts = _doubts(sums, rare, growing)
-            if spent or not doubts:
-                break
+            spent = tried >= _MOST_WORK / size**2 or len(batches) == _MOST_ROUNDS
+            if spent or len(roots) <= len(before):
+                sums = None if cut else index_sums(roots)
+                doubts = _doubts(
+                    sums, rare, _admissible(problem, roots) > _admissible(problem, before)
+                )
+                if spent or not doubts:
+                    break
             each *= 2
     extent = "a sample of" if sampled else "all" if size <= _ALL_FACES else "the"
     where = f" on {extent} {len(faces):,} invariant faces" if len(faces) > 1 else ""

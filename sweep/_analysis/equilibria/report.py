@@ -75,7 +75,7 @@ def as_text(found: Survey) -> str:
     verdict = "is complete" if found.complete else "may be incomplete"
     notes.append(f"The list {verdict}: {found.reason}.")
     if found.doubts:
-        notes.append(f"Some are probably missing: {'; '.join(found.doubts)}.")
+        notes.append(f"There are signs that some are missing: {'; '.join(found.doubts)}.")
     notes += [f"Wrong formula: {sentence}" for sentence in found.wrong.values()]
     table = _table(found) if found.equilibria else ["No equilibrium was found."]
     return "\n".join([*table, "", *map(_wrap, notes)])

@@ -342,3 +342,11 @@ def test_cases_of_the_sbml_test_suite(shared):
         found = solve(sweep.load(path), times)
         for name, want in wanted.items():
             assert found[name] == pytest.approx(want, 1e-4, 1e-5 * np.abs(want).max()), case["id"]
+
+
+def test_the_species_of_a_reaction_network_are_populations():
+    """A constant drain can make S negative, so the equations alone do not show it."""
+    drain, growth = reaction("drain", "9", {"S": 1}, {}), reaction("growth", "S^2", {}, {"S": 1})
+    parts = CELL, species("S", concentration=1), drain, growth
+    assert sweep.equilibria(from_dict(read(*parts)))["final"].values.tolist() == [[3]]
+    assert "populations" not in read(*parts, parameter("V", 1), rate("V", "-V"))
