@@ -102,7 +102,7 @@ def _inverse(matrices: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarra
     """Pseudo-inverses and ranks of the Jacobians at `x`, which do not depend on units."""
     inverse, rank = _scaled_inverse(*equilibrated(matrices))
     short = np.flatnonzero(rank < min(matrices.shape[1:]))
-    if (short := short[matrices[short].any(axis=1).all(axis=1)]).size:  # no scale helps a zero
+    if (short := short[np.all(matrices[short].any(axis=1), axis=1)]).size:  # no scale helps a zero
         again, its_rank = _scaled_inverse(*relative(matrices[short], x[short]))
         full = its_rank == min(matrices.shape[1:])
         inverse[short[full]], rank[short[full]] = again[full], its_rank[full]

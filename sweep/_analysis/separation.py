@@ -42,10 +42,10 @@ class Separation:
         return any(self.rates[k] is not ZERO for k in np.flatnonzero(self.replaced))
 
 
-def _plus(a: Terms, b: Terms, factor: Decimal | int) -> Terms:
+def _plus(a: Terms, b: Terms, factor: Decimal) -> Terms:
     total = dict(a)
     for key, coefficient in b.items():
-        before = total.pop(key, 0)
+        before = total.pop(key, Decimal(0))
         if not abs(after := before + factor * coefficient) <= _CANCELLED * abs(before):
             total[key] = after
     return total
@@ -89,9 +89,9 @@ class _Expansion:
     def _expanded(self, node: Expr) -> Terms:
         operands, plain = [self._terms[arg] for arg in node.args], self._plain[node]
         if node.op in ("add", "sub"):
-            return _plus(operands[0], operands[1], 1 if node.op == "add" else -1)
+            return _plus(operands[0], operands[1], Decimal(1 if node.op == "add" else -1))
         if node.op == "neg":
-            return _plus({}, operands[0], -1)
+            return _plus({}, operands[0], Decimal(-1))
         if node.op == "mul" and len(operands[0]) * len(operands[1]) <= _MOST_TERMS:
             return _times(*operands)
         if node.op == "div":

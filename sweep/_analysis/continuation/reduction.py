@@ -70,7 +70,7 @@ def without_totals(field: Field, known: np.ndarray) -> Field:
     names = [symbol(name) for name in field.states]
     # A total comes after the states in it, so that its law can be solved for its own state.
     is_total = [x is not name for x, name in zip(field.quantities, names, strict=True)]
-    for index in np.lexsort((start, is_total)).tolist():
+    for index in np.lexsort(np.array([start, is_total])).tolist():
         if any(independent(rates[:, [*kept, index]]) for _, rates, _ in (first, second)):
             kept.append(index)
     kept.sort()

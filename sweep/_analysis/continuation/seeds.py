@@ -103,7 +103,7 @@ def is_regular(field: Field, z: np.ndarray) -> np.ndarray:
     matrices = np.moveaxis(field.regular(z)[1][:, : field.size], -1, 0)
     scaled = equilibrated(matrices)[0], relative(matrices, z[: field.size].T)[0]
     singular = np.linalg.svd(scaled, compute_uv=False)
-    return (singular[..., -1] > _SINGULAR * singular[..., 0]).any(axis=0)
+    return np.logical_or(*(singular[..., -1] > _SINGULAR * singular[..., 0]))
 
 
 def _cleared(problem: Problem, x: np.ndarray) -> np.ndarray:

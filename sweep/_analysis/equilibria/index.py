@@ -38,7 +38,7 @@ def _is_confined(problem: Problem, rates: Sequence[Expr], sizes: np.ndarray) -> 
     if ((signs > 0).any(axis=0) & (signs < 0).any(axis=0)).any():
         return False  # and so can a rate with a pole
     # A population that piles up whatever the others do escapes by a way too narrow to hit.
-    for k in np.flatnonzero(problem.populations):
+    for k in np.flatnonzero(problem.populations).tolist():
         probes = shares[: _PROBES // 20] * sizes
         probes[:, k] = _FAR * sizes[k]
         if not (tabulate([rates[k]], problem.at(probes)) < 0).any():

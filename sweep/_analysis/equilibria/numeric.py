@@ -48,7 +48,7 @@ def _listed(
 ) -> tuple[list[Root], bool, int]:
     """Each root once, whether a face had too many to list, and how many were seldom reached."""
     distance = np.abs((x - problem.start) / problem.scales).sum(axis=1)
-    negative = (x[:, problem.populations] < 0).any(axis=1)
+    negative = np.asarray((x[:, problem.populations] < 0).any(axis=1))
     groups: dict[bytes, list[int]] = {}
     for k in np.lexsort((distance, negative, faces.sum(axis=1))):
         groups.setdefault(np.append(faces[k], singular[k]).tobytes(), []).append(k)

@@ -349,4 +349,4 @@ def test_the_species_of_a_reaction_network_are_populations():
     drain, growth = reaction("drain", "9", {"S": 1}, {}), reaction("growth", "S^2", {}, {"S": 1})
     parts = CELL, species("S", concentration=1), drain, growth
     assert sweep.equilibria(from_dict(read(*parts)))["final"].values.tolist() == [[3]]
-    assert "populations" not in read(*parts, parameter("V", 1), rate("V", "-V"))
+    assert "populations" not in read(*parts, parameter("V", 1, constant=False), rate("V", "-V"))
