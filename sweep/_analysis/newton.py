@@ -26,6 +26,9 @@ _UNDERFLOW = 1e-290  # a product this small is about to be rounded to zero
 _SHRINKING = 1e-3  # relative step of a coordinate that is still on its way to zero
 _SINGULAR_ZERO = 1e-6  # of its scale: rounding leaves a multiple root at zero this far off
 _MOST_DOUBT = 1e-4  # of a coordinate, so that an ill-conditioned root swallows no others
+_FLOW_STEPS = 100
+_FLOW_STRIDE = 0.5  # of each state, at most, in one step along the flow
+_FLOOR = 0.1  # of a state's scale, added to its size so that it can pass zero
 _WELL_POSED = 1e6  # largest entry of a scaled inverse that elimination is trusted with
 
 
@@ -83,9 +86,32 @@ def equilibrated(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarr
     return matrices * rows * cols, rows, cols
 
 
-def _inverse(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Pseudo-inverses and ranks, which do not depend on units."""
-    scaled, rows, cols = equilibrated(matrices)
+def relative(matrices: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """As `equilibrated`, starting from the slopes by relative changes of the states `x`.
+
+    Many scalings are in balance, and with states far apart in size some only look singular.
+    """
+    units = np.where(np.isfinite(x) & (np.abs(x) > 1e-100), np.abs(x), 1.0)[:, None, :]
+    terms = (np.abs(matrices) * units * (x != 0)[:, None, :]).max(axis=2, keepdims=True)
+    terms = np.where(np.isfinite(terms) & (terms > 1e-150), terms, 1.0)
+    scaled, rows, cols = equilibrated(np.nan_to_num(matrices * units / terms))
+    return scaled, rows / terms, cols * units
+
+
+def _inverse(matrices: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Pseudo-inverses and ranks of the Jacobians at `x`, which do not depend on units."""
+    inverse, rank = _scaled_inverse(*equilibrated(matrices))
+    short = np.flatnonzero(rank < min(matrices.shape[1:]))
+    if (short := short[np.all(matrices[short].any(axis=1), axis=1)]).size:  # no scale helps a zero
+        again, its_rank = _scaled_inverse(*relative(matrices[short], x[short]))
+        full = its_rank == min(matrices.shape[1:])
+        inverse[short[full]], rank[short[full]] = again[full], its_rank[full]
+    return inverse, rank
+
+
+def _scaled_inverse(
+    scaled: np.ndarray, rows: np.ndarray, cols: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     inverse, rank = np.full(scaled.mT.shape, np.nan), np.full(len(scaled), scaled.shape[2])
     if scaled.shape[1] == scaled.shape[2]:  # elimination is many times faster, where it serves
         regular = np.linalg.det(scaled) != 0
@@ -139,7 +165,7 @@ class Newton:
         slopes[~np.isfinite(slopes) | held[:, None, :]] = 0.0
         slopes[:, diagonal, diagonal] += held[:, :size]  # its equation is x = 0
         inverse, moving = np.zeros(slopes.mT.shape), slice(None if slide else size)
-        inverse[:, moving], rank = _inverse(slopes[:, :, moving])
+        inverse[:, moving], rank = _inverse(slopes[:, :, moving], x[:, moving])
         inverse[held] = 0.0
         return inverse, rank, -(inverse @ residual[:, :, None])[:, :, 0]
 
@@ -174,6 +200,26 @@ class Newton:
                     break
             stalls[active[trying]] += 1
             active = active[(stalls[active] < _MOST_STALLS) & ~done]
+        return x
+
+    def relaxed(self, x: np.ndarray) -> np.ndarray:
+        """Roughly where the flow takes these starts, by implicit Euler steps that keep growing.
+
+        Newton's method reaches a stable equilibrium in a narrow well only from close by.
+        """
+        problem, size = self.problem, self.problem.size
+        mass = np.eye(size) if problem.mass is None else problem.mass
+        x, floor, haste = x.copy(), _FLOOR * problem.scales, np.zeros(len(x))
+        for _ in range(_FLOW_STEPS):
+            rates, room = self._rates(x)[:, :size], _FLOW_STRIDE * (np.abs(x) + floor)
+            slopes = self._slopes(x).reshape(len(x), -1, size)[:, :size]
+            haste = np.where(haste > 0, haste, np.abs(rates / room).max(axis=1))  # 1/dt
+            matrices = np.nan_to_num(haste[:, None, None] * mass - slopes, posinf=0, neginf=0)
+            step = (_inverse(matrices, x)[0] @ rates[:, :, None])[:, :, 0]
+            taken = (np.abs(step) < room).all(axis=1)
+            least = np.where(problem.populations & (x >= 0), _FLOOR * x, -np.inf)
+            x[taken] = np.maximum(x + step, least)[taken]
+            haste *= np.where(taken, 0.3, 5.0)
         return x
 
     def _judge(self, x: np.ndarray, held: np.ndarray) -> tuple[np.ndarray, ...]:
