@@ -114,6 +114,17 @@ def test_the_floor_holds_no_state_at_rest():
     assert found.outcome == Outcome.UNDECIDED
 
 
+def test_a_part_that_overflows_changes_no_verdict():
+    """Simeoni's tumour grows linearly for ever, and de Pillis's is killed at the rate 2.34."""
+    found = run({"w": "w/(1 + (w/3)^20)^(1/20)"}, {"w": 0.055})
+    assert found.outcome == Outcome.DIVERGED
+    kill = {"T": "0.431*T - 2.34*(L/T)^n/(0.08 + (L/T)^n)*T", "L": "log(1 + exp(2000 - L))"}
+    kill["L"] += " - 3*L"
+    found = run(kill, {"T": 100, "L": 100}, n=2.09)
+    assert found.final.values == pytest.approx([0, 500])
+    assert found.eigenvalue_real.values == pytest.approx([0.431 - 2.34, -4])
+
+
 @pytest.mark.parametrize(
     ("options", "seen"),
     [

@@ -17,6 +17,7 @@ from sweep_kernels.symbolic.expr import (
 )
 from sweep_kernels.symbolic.faces import jacobian_on_faces, under_roots
 from sweep_kernels.symbolic.factors import per_capita
+from sweep_kernels.symbolic.overflow import without_overflow
 from sweep_kernels.symbolic.regroup import regrouped
 from sweep_kernels.symbolic.residues import exact_laws
 from sweep_kernels.symbolic.system import System
@@ -34,7 +35,8 @@ class Form:
         self.states = [symbol(f"state {i}") for i in range(self.n)]
         self.angles = [name in system.angles for name in system.states]
         named = [symbol(name) for name in system.states]
-        roots = [*without_cancellation(system.rates, named), *system.observed]
+        rates = without_cancellation(system.rates, named)
+        roots = without_overflow([*rates, *system.observed], [*named, TIME])
         self.typed = roots[: self.n]  # before constants are gathered, which rounds them
         roots = regrouped(roots, [*named, TIME])
         varying = depending_on(roots, [*named, TIME])
