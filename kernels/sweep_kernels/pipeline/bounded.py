@@ -194,7 +194,16 @@ def verdicts(
     classify: Callable[[System, Batch], Arrays], system: System, batch: Batch, settings: Settings
 ) -> Arrays:
     """What `classify` finds, with slacks wherever there are bounds."""
-    return _in_groups(classify, _as_typed, system, batch, settings)
+
+    def as_typed(system: System, extended: Extended, batch: Batch, found: Arrays) -> Arrays:
+        found = _as_typed(system, extended, batch, found)
+        # In a map a slack can lose its digits, and that must not pass for a failure of the model.
+        failed = np.isin(found["outcome"], (Outcome.DIVERGED, Outcome.UNDEFINED))
+        if system.discrete and len(points := np.flatnonzero(failed)):
+            put(found, batch.size, points, classify(system, batch.take(points)))
+        return found
+
+    return _in_groups(classify, as_typed, system, batch, settings)
 
 
 def paths(

@@ -19,9 +19,8 @@ from sweep_kernels.pipeline.launch import Launch, Options, exploring_rtol
 from sweep_kernels.pipeline.libraries import compile_ahead
 from sweep_kernels.pipeline.measurement import NEED_MULTIPLIERS, Measurement, Verdicts
 from sweep_kernels.pipeline.slow_modes import at_threshold, complete, review
-from sweep_kernels.symbolic.conservation import changes, law_weights
+from sweep_kernels.symbolic.conservation import law_weights, laws_at
 from sweep_kernels.symbolic.expr import walk
-from sweep_kernels.symbolic.residues import exact_laws
 from sweep_kernels.symbolic.system import System
 
 _TOGETHER = 2048  # points that are explored at once, each with room to park its lane
@@ -47,9 +46,9 @@ def _search(launch: Launch, record: Collection[str]) -> Measurement:
     slow = launch[Point.slow_modes] > min(form.exact_laws, form.conservation_laws)
     unsure = np.flatnonzero((stage != Stage.POLISHED) | (stability > Stability.FOCUS) | slow)
     if len(unsure):
-        own = exact_laws(changes(launch.system), launch.constants_at(unsure), len(unsure))
-        launch.laws[unsure] = np.maximum(own, form.conservation_laws)
-    for laws in sorted(set(launch.laws[unsure].tolist())):
+        values = launch.constants_at(unsure)
+        launch.laws[unsure] = laws_at(launch.system, values, len(unsure), form.conservation_laws)
+    for laws in np.flatnonzero(np.bincount(launch.laws[unsure])).tolist():
         points, options[Job.laws] = unsure[launch.laws[unsure] == laws], laws
         if laws > form.conservation_laws:
             _settle(launch, points, options)
@@ -57,7 +56,7 @@ def _search(launch: Launch, record: Collection[str]) -> Measurement:
         if scheme.adaptive:
             _heed_slow_modes(launch, points, options)
     if scheme.adaptive and launch.laws.any():
-        at_threshold(launch, np.flatnonzero(launch.laws))
+        at_threshold(launch)
     return Measurement(launch, budget)
 
 

@@ -13,11 +13,10 @@ from sweep_kernels.abi.fields import PEAKS, Job, Point, Stage, Sums
 from sweep_kernels.abi.records import Field
 from sweep_kernels.abi.variant import Task
 from sweep_kernels.pipeline.launch import Launch, Options, exploring_rtol
-from sweep_kernels.pipeline.slow_modes import shaking
+from sweep_kernels.pipeline.slow_modes import shaken
 from sweep_kernels.symbolic.conservation import changes
 from sweep_kernels.symbolic.expr import Expr, evaluate, symbol
 from sweep_kernels.symbolic.faces import jacobian_on_faces
-from sweep_kernels.symbolic.rounding import magnitudes
 
 Verdicts = dict[str, np.ndarray]
 _TRANSIENT_RTOL = 1e-7
@@ -94,9 +93,10 @@ class Measurement:
         rates, laws = self._growth_rates(found, slice(None)), self.launch.laws
         leading = rates[:, 0]
         if laws.any():
-            rates = np.take_along_axis(rates, np.argsort(np.abs(rates), axis=1), axis=1)
-            left_out = np.arange(self.n) < np.where(laws < self.n, laws, 0)[:, None]
-            leading = np.where(left_out, -np.inf, rates).max(axis=1)
+            rates = np.take_along_axis(rates, np.argsort(np.abs(rates), axis=1), axis=1).T
+            leading = rates[-1]
+            for k in range(self.n - 1):
+                leading = np.where(k < laws, leading, np.maximum(leading, rates[k]))
         np.copyto(found["lyapunov"], leading, where=np.isnan(found["lyapunov"]))
 
     def _add_motion(self, found: Verdicts) -> None:
@@ -196,7 +196,7 @@ class Measurement:
             np.where(vanished, x * np.sign(starts), final) for x in (tol.VANISHED, tol.DEEP)
         )
         change = self._evaluate(rates, points, t, high) - self._evaluate(rates, points, t, low)
-        felt = np.abs(change) > tol.STILL * self._evaluate(magnitudes(rates), points, t, high)
+        felt = np.abs(change) > tol.STILL * self._evaluate(launch.form.term_sizes, points, t, high)
         felt &= np.abs(change) * t > tol.STILL * np.abs(final.T)
         held = (felt.T & (final != 0)).any(axis=1)
         self._take_back(found, points[held], Limit.UNDERFLOW)
@@ -222,9 +222,8 @@ class Measurement:
         points = self.moving[self.launch[Point.stiff][self.moving] != 0]
         if len(points):
             extent = (found["maximum"][points] - found["minimum"][points])[:, : self.n]
-            noise = (extent <= tol.ABOVE_NOISE * shaking(self.launch, points)).all(axis=1)
-            self._take_back(found, points[noise], Limit.PRECISION)
-            self.moving = np.setdiff1d(self.moving, points[noise])
+            self._take_back(found, shaken(self.launch, points, extent), Limit.PRECISION)
+            self.moving = self.moving[self.outcome[self.moving] != Outcome.UNDECIDED]
 
     def _take_back(self, found: Verdicts, points: np.ndarray, limit: Limit) -> None:
         self.outcome[points], found["limit"][points] = Outcome.UNDECIDED, limit

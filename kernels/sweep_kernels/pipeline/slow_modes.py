@@ -14,10 +14,10 @@ from sweep_kernels.abi.codes import Outcome, Stability
 from sweep_kernels.abi.fields import Point, Stage
 from sweep_kernels.pipeline.launch import Launch
 from sweep_kernels.symbolic import doubled
-from sweep_kernels.symbolic.expr import Expr, symbol
+from sweep_kernels.symbolic.expr import Expr, evaluate, symbol
 from sweep_kernels.symbolic.faces import jacobian_on_faces
 from sweep_kernels.symbolic.form import Form
-from sweep_kernels.symbolic.rounding import EPSILON, magnitudes
+from sweep_kernels.symbolic.rounding import EPSILON
 
 _BANDS = 5  # of eigenvalues, each `tol.SLOW` times the one before
 _SHIFT = 1e-6  # of the slowest mode: Newton's method then keeps totals, and stays put on a line
@@ -118,12 +118,12 @@ def _in_parts(launch: Launch, points: np.ndarray) -> list[np.ndarray]:
     return [points[first : first + step] for first in range(0, len(points), step)]
 
 
-def at_threshold(launch: Launch, points: np.ndarray) -> None:
+def at_threshold(launch: Launch) -> None:
     """A species that only the error of a conserved total keeps alive dies out, as at R0 = 1.
 
     It has crept down to less than that error, at a rate that has shrunk with it.
     """
-    points = points[launch[Point.stability][points] == Stability.NODE]
+    points = np.flatnonzero((launch[Point.stability] == Stability.NODE) & (launch.laws > 0))
     final, species = launch[Point.final][points], [g is not None for g in launch.form.per_capita]
     faint = species & (final != 0) & (np.abs(final) < tol.STILL * launch[Point.scale][points])
     rates = np.sort(np.abs(launch[Point.real][points]), axis=1)
@@ -149,14 +149,20 @@ def complete(launch: Launch, everyone: np.ndarray, proved: int) -> None:
         launch[Point.outcome][points] = Outcome.EQUILIBRIUM
 
 
-def shaking(launch: Launch, points: np.ndarray) -> np.ndarray:
-    """How far the rounding of the rates can move each state in a lap of the attractor."""
-    x, states = launch[Point.final][points], launch.system.states
-    values = launch.values_at(points) | dict(zip(states, x.T, strict=True))
-    terms = doubled.tabulate(magnitudes(launch.form.typed), values, launch[Point.t_end][points])
-    noise = EPSILON * terms[:, :, None] * np.eye(len(states))
-    matrix = _linearised(launch, points, x)[..., :-1]
-    return np.abs(doubled.solve(1 / launch[Point.lap_time][points], matrix, noise)).sum(axis=2)
+def shaken(launch: Launch, points: np.ndarray, extent: np.ndarray) -> np.ndarray:
+    """Those of the points whose ranges are no more than the rounding of the rates could cause."""
+    x, lap, n = launch[Point.final][points], launch[Point.lap_time][points], launch.form.n
+    values = launch.values_at(points) | dict(zip(launch.system.states, x.T, strict=True))
+    terms = evaluate(launch.form.term_sizes, values, launch[Point.t_end][points])
+    noise = tol.ABOVE_NOISE * EPSILON * np.array(np.broadcast_arrays(lap, *terms)[1:]).T
+    # Most cycles are far wider than if all of it added up, whatever the Jacobian makes of it.
+    some = np.flatnonzero(~(tol.NEARNESS * extent > (lap * noise.max(axis=1))[:, None]).any(axis=1))
+    if not len(some):
+        return some
+    matrix = _linearised(launch, points[some], x[some])[..., :-1]
+    pushes = noise[some, None] * np.eye(n)
+    moves = doubled.solve(1 / lap[some], matrix, np.array([pushes, 0 * pushes]))
+    return points[some[(extent[some] <= np.abs(moves).sum(axis=2)).all(axis=1)]]
 
 
 def _review(launch: Launch, points: np.ndarray, proved: int, nearness: float) -> np.ndarray:

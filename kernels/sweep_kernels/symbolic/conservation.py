@@ -13,10 +13,12 @@ from typing import Any
 import numpy as np
 
 from sweep_kernels.symbolic.expr import OPERATIONS, Expr, evaluate, number, substitute, symbol, walk
+from sweep_kernels.symbolic.residues import exact_laws
 from sweep_kernels.symbolic.rounding import ROUNDING, magnitudes
 from sweep_kernels.symbolic.system import System
 
 _MOST_TERMS = 2000
+_ENTRIES = 2**17  # of the tables of rates that are worked on at once
 _RANK = 1e-10  # a singular value below this share of the largest is rounding
 _FIT = 1e-9  # the error of a fitted weight, where each rate has size 1
 
@@ -134,6 +136,39 @@ def count_laws(system: System) -> int:
     if len(rates) <= n:
         return 0
     return n - int(np.linalg.matrix_rank(_level(_level(rates.T).T), tol=ROUNDING))
+
+
+def laws_at(system: System, values: Mapping[str, Any], size: int, usual: int) -> np.ndarray:
+    """How many laws hold at each point's own values, where `usual` hold at all values.
+
+    Floats rule out further ones at most points, and the others are counted exactly.
+    """
+    random, n, rates = np.random.default_rng(0), len(system.states), changes(system)
+    *states, times = random.uniform(0.1, 1, (n + 1, n + 1, 1))
+    count, step = np.full(size, usual), max(_ENTRIES // n**2, 1)
+    for first in range(0, size, step):
+        some = {k: v[first : first + step] if v.ndim else v for k, v in values.items()}
+        table = evaluate(rates, dict(zip(system.states, states, strict=True)) | some, times)
+        most = np.broadcast_to(_dependent([x + 0 * times for x in table]), min(step, size - first))
+        if len(points := np.flatnonzero(most > usual)):
+            some = {k: v[points] if v.ndim else v for k, v in some.items()}
+            count[first + points] = np.maximum(exact_laws(rates, some, len(points)), usual)
+    return count
+
+
+def _dependent(rates: list[np.ndarray]) -> Any:
+    """How many of the rates [draw, point] may be sums of those before them, by Gram-Schmidt."""
+    count: Any = 0
+    basis: list[np.ndarray] = []
+    for rate in rates:
+        whole = (rate * rate).sum(axis=0)
+        for unit in basis:
+            rate = rate - unit * (unit * rate).sum(axis=0)
+        square = (rate * rate).sum(axis=0)
+        new = square > _RANK * whole
+        count = count + ~new
+        basis.append(rate * np.where(new, square**-0.5, 0.0))
+    return count
 
 
 def law_weights(system: System, values: Mapping[str, Any], sizes: np.ndarray, count: int) -> Any:

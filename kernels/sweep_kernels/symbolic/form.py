@@ -20,6 +20,7 @@ from sweep_kernels.symbolic.factors import per_capita
 from sweep_kernels.symbolic.overflow import without_overflow
 from sweep_kernels.symbolic.regroup import regrouped
 from sweep_kernels.symbolic.residues import exact_laws
+from sweep_kernels.symbolic.rounding import magnitudes
 from sweep_kernels.symbolic.system import System
 
 
@@ -52,6 +53,11 @@ class Form:
 
     def jacobian(self) -> list[list[Expr]]:
         return jacobian_on_faces(self.rates, self.states)
+
+    @cached_property
+    def term_sizes(self) -> list[Expr]:
+        """Of the rates as typed, to which their rounding errors are relative."""
+        return magnitudes(self.typed)
 
     @cached_property
     def steep(self) -> list[int]:

@@ -11,11 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from sweep_kernels.symbolic.expr import TIME, Expr, depending_on, evaluate, symbol, walk
+from sweep_kernels.symbolic.expr import TIME, Expr, depending_on, evaluate, walk
 
 _PRIME = 2**31 - 1  # the product of two residues fits in 64 bits
 _POWERS_OF_TEN = np.array([pow(10, k, _PRIME) for k in range(-350, 350)])
-_ENTRIES = 2**16  # of the matrices that are reduced at once
 
 
 def _reduced(a: Any) -> Any:
@@ -89,12 +88,4 @@ def _nullity(table: np.ndarray) -> np.ndarray:
 
 def exact_laws(rates: Sequence[Expr], values: Mapping[str, Any], size: int) -> np.ndarray:
     """The count at each of `size` points. A value is a number, or has an entry for each point."""
-    used = walk(rates)
-    swept = {name: v for name, v in values.items() if np.ndim(v) and symbol(name) in used}
-    if not swept:
-        return np.full(size, _nullity(_sampled(rates, values))[0])
-    count, step = np.empty(size, int), max(_ENTRIES // len(rates) ** 2, 1)
-    for first in range(0, size, step):
-        some = {name: v[first : first + step] for name, v in swept.items()}
-        count[first : first + step] = _nullity(_sampled(rates, {**values, **some}))
-    return count
+    return np.broadcast_to(_nullity(_sampled(rates, values)), size)
