@@ -14,7 +14,7 @@ import numpy as np
 from sweep._core.errors import InputError
 from sweep._core.sobol import random_bits
 from sweep._model.model import Model
-from sweep_kernels.symbolic.expr import Expr, evaluate, symbol, walk
+from sweep_kernels.symbolic.expr import Expr, evaluate, names_in, symbol, walk
 from sweep_kernels.symbolic.rounding import ROUNDING, bounded, term_sizes
 
 PROBES = 512
@@ -177,7 +177,10 @@ def _are_shares(model: Model, probes: Values, states: list[str]) -> bool:
     if model.discrete or len(states) < 2 or len(states) < len(model.equations):
         return False
     start = np.broadcast_to(sum(probes[state] for state in states), PROBES)
-    totals = [np.float64(1), start, *(probes[name] for name in model.parameters)]
+    rests = [x for x in walk(model._parsed.rates) if x.op == "sub" and x.args[1].op == "symbol"]
+    rests = [x for x in rests if names_in([x]).issuperset(states)]  # such as `1 - p - A - B`
+    written = evaluate(rests, {**probes, **dict.fromkeys(states, 0.0)})
+    totals = [np.float64(1), start, *written, *(probes[name] for name in model.parameters)]
     prober = _Prober(model, probes)
     size = sum(prober.values[state] for state in states)
     shares = {state: prober.values[state] / size for state in states}

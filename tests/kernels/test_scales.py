@@ -125,6 +125,21 @@ def test_a_part_that_overflows_changes_no_verdict():
     assert found.eigenvalue_real.values == pytest.approx([0.431 - 2.34, -4])
 
 
+def test_a_conservative_cycle_is_neutral_however_deep_its_trough():
+    over = {"d": np.geomspace(1e-4, 1e-2, 8)}
+    found = run({"x": "x*(1 - y)", "y": "y*(x - d)"}, {"x": 1, "y": 3}, over, d=1)
+    assert (found.outcome == Outcome.CYCLE).all()
+    assert (found.stability == Stability.NEUTRAL).all()
+
+
+def test_a_repeated_real_eigenvalue_makes_no_focus():
+    """McKeithan's proofreading chain has the eigenvalue -(k + 1) three times."""
+    chain = {"M": "k*(a + b + c + d) - 3*M", "a": "3*M - (k + 1)*a", "b": "a - (k + 1)*b"}
+    chain |= {"c": "b - (k + 1)*c", "d": "c - k*d"}
+    found = run(chain, dict.fromkeys("abcd", 0) | {"M": 1}, {"k": np.geomspace(0.01, 100, 20)}, k=1)
+    assert (found.stability == Stability.NODE).all()
+
+
 @pytest.mark.parametrize(
     ("options", "seen"),
     [

@@ -207,7 +207,11 @@ def linearise(lane: Lane, s: float) -> ReturnMap:
     linear.error = _error(lane)
     # The interpolant gives the flow less exactly than the state, and a sheared tangent needs it.
     flow = lane.rtol**tol.FLOW_ORDER if lane.job.adaptive else tol.NEGLIGIBLE
-    linear.blur = tol.AGREEMENT * (linear.error + flow) * (1 + math.tau * linear.shear)
+    depth = 1.0  # an error of a growth rate counts once for each e-folding of a trough
+    for i in range(n):
+        if is_logarithm(lane, i) and lane.presence[i] == Presence.PRESENT:
+            depth = max(depth, (lane.high[i] - lane.low[i]) / tol.LOGARITHM_REACH)
+    linear.blur = tol.AGREEMENT * (linear.error + flow) * (1 + math.tau * linear.shear) * depth
     return linear
 
 

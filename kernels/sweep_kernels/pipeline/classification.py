@@ -18,6 +18,7 @@ from sweep_kernels.pipeline import bounded
 from sweep_kernels.pipeline.launch import Launch, Options, exploring_rtol
 from sweep_kernels.pipeline.libraries import compile_ahead
 from sweep_kernels.pipeline.measurement import NEED_MULTIPLIERS, Measurement, Verdicts
+from sweep_kernels.pipeline.repeated_modes import rejoin
 from sweep_kernels.pipeline.slow_modes import at_threshold, complete, review
 from sweep_kernels.symbolic.conservation import law_weights, laws_at
 from sweep_kernels.symbolic.expr import walk
@@ -57,6 +58,7 @@ def _search(launch: Launch, record: Collection[str]) -> Measurement:
             _heed_slow_modes(launch, points, options)
     if scheme.adaptive and launch.laws.any():
         at_threshold(launch)
+    rejoin(launch)
     return Measurement(launch, budget)
 
 

@@ -15,8 +15,7 @@ from sweep_kernels.abi.variant import Task
 from sweep_kernels.pipeline.launch import Launch, Options, exploring_rtol
 from sweep_kernels.pipeline.slow_modes import shaken
 from sweep_kernels.symbolic.conservation import changes
-from sweep_kernels.symbolic.expr import Expr, evaluate, symbol
-from sweep_kernels.symbolic.faces import jacobian_on_faces
+from sweep_kernels.symbolic.expr import Expr, evaluate
 
 Verdicts = dict[str, np.ndarray]
 _TRANSIENT_RTOL = 1e-7
@@ -164,9 +163,7 @@ class Measurement:
         if not len(points):
             return
         points = self.resting = points[~self._held_by_floor(found, points)]
-        rows = jacobian_on_faces(
-            launch.system.rates, [symbol(name) for name in launch.system.states]
-        )
+        rows = launch.form.typed_jacobian
         phases = np.arange(24)[:, None] / 24 * np.abs(launch.forcing[points])
         times = launch[Point.t_end][points] + (
             np.floor(phases) if launch.system.discrete else phases

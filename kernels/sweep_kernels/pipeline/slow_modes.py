@@ -5,8 +5,6 @@ rates too. Here each mode is held against its own error: it is at rest only if i
 parameters and the state change by their rounding.
 """
 
-from functools import lru_cache
-
 import numpy as np
 
 from sweep_kernels.abi import tolerances as tol
@@ -14,21 +12,12 @@ from sweep_kernels.abi.codes import Outcome, Stability
 from sweep_kernels.abi.fields import Point, Stage
 from sweep_kernels.pipeline.launch import Launch
 from sweep_kernels.symbolic import doubled
-from sweep_kernels.symbolic.expr import Expr, evaluate, symbol
-from sweep_kernels.symbolic.faces import jacobian_on_faces
-from sweep_kernels.symbolic.form import Form
+from sweep_kernels.symbolic.expr import evaluate
 from sweep_kernels.symbolic.rounding import EPSILON
 
 _BANDS = 5  # of eigenvalues, each `tol.SLOW` times the one before
 _SHIFT = 1e-6  # of the slowest mode: Newton's method then keeps totals, and stays put on a line
 _ENTRIES = 2**15  # of the matrices that are worked on at once
-
-
-@lru_cache(maxsize=32)
-def _entries(form: Form) -> list[Expr]:
-    """Each row of the Jacobian, followed by its rate."""
-    rows = jacobian_on_faces(form.typed, [symbol(name) for name in form.system.states])
-    return [entry for row, rate in zip(rows, form.typed, strict=True) for entry in (*row, rate)]
 
 
 def _linearised(
@@ -40,7 +29,8 @@ def _linearised(
         factors = 1 + tol.NUDGE * np.sin(np.arange(len(values)) ** 2 + 1.0)
         values = {name: v * by for (name, v), by in zip(values.items(), factors, strict=True)}
     t = np.broadcast_to(launch.schedule.t_limit, launch.batch.size)[points]
-    table = doubled.tabulate(_entries(launch.form), values, t)
+    rows = zip(launch.form.typed_jacobian, launch.form.typed, strict=True)
+    table = doubled.tabulate([entry for row, rate in rows for entry in (*row, rate)], values, t)
     if nudge:  # a mode that is only the rounding of this arithmetic must change too
         table[1] += tol.NUDGE * EPSILON * np.sin(np.arange(table.shape[2]) ** 2) * table[0]
     return table.reshape(2, *x.shape, x.shape[1] + 1)

@@ -55,6 +55,10 @@ class Form:
         return jacobian_on_faces(self.rates, self.states)
 
     @cached_property
+    def typed_jacobian(self) -> list[list[Expr]]:
+        return jacobian_on_faces(self.typed, [symbol(name) for name in self.system.states])
+
+    @cached_property
     def term_sizes(self) -> list[Expr]:
         """Of the rates as typed, to which their rounding errors are relative."""
         return magnitudes(self.typed)
