@@ -140,6 +140,28 @@ def test_a_repeated_real_eigenvalue_makes_no_focus():
     assert (found.stability == Stability.NODE).all()
 
 
+def test_a_clone_whose_capacity_dies_out_does_not_diverge():
+    clones = {"a": "a*(1 - (a + c)/b)", "b": "b*(1 - b - 3*c)", "c": "c*(1 - c)"}
+    found = run(clones, {"a": 0.5, "b": 0.5, "c": 1e-3})
+    assert found.outcome == Outcome.EQUILIBRIUM
+    assert found.final.values == pytest.approx([0, 0, 1])
+
+
+def test_a_state_that_holds_only_rounding_error_is_at_rest():
+    """The two fields of a spin-flip laser start equal, and n is driven by their difference."""
+    laser = {
+        "P": "300*(N + n - 1)*P + 0.1*M*cos(f) - 4*M*sin(f)",
+        "M": "300*(N - n - 1)*M + 0.1*P*cos(f) + 4*P*sin(f)",
+        "f": "1800*n - 0.1*sin(f)*(M/P + P/M) + 4*cos(f)*(P/M - M/P)",
+        "N": "1.41 - N - (N + n)*P^2 - (N - n)*M^2",
+        "n": "-50*n - (N + n)*P^2 + (N - n)*M^2",
+    }
+    start = {"P": 0.447, "M": 0.447, "f": 3.141592653589788, "N": 1 + 1 / 3000, "n": 0}
+    found = sweep.run(sweep.Model(laser, {}, start, angles=["f"]), max_steps=20_000, progress=False)
+    assert found.stability == Stability.FOCUS
+    assert found.final.values[0] == pytest.approx(((1.41 / start["N"] - 1) / 2) ** 0.5)
+
+
 @pytest.mark.parametrize(
     ("options", "seen"),
     [

@@ -27,6 +27,7 @@ def populations(equations, over=None, **keys):
         ({"x": "x*(1 - x - y)", "y": "y*(1 - y/x)"}, "xy"),
         ({"S": "b*(1 - S - I) - a*S*I", "I": "a*S*I - I"}, "IS"),
         ({"S": "b*(a - S - I) - S*I", "I": "S*I - I"}, "IS"),
+        ({"S": "b*(a + b - S - I) - S*I", "I": "S*I - I"}, "IS"),
         ({"S": "b*(1 - S - I) - S*I", "I": "S*I + I + S"}, ""),
         ({"x": "v", "v": "-x - b*v"}, ""),
         ({"x": "10*(y - x)", "y": "28*x - y - x*z", "z": "x*y - z"}, ""),

@@ -13,6 +13,7 @@ from sweep_kernels.abi import tolerances as tol
 from sweep_kernels.abi.fields import Kind, Lane
 from sweep_kernels.abi.records import Vector
 from sweep_kernels.symbolic.expr import ONE, Expr, apply
+from sweep_kernels.symbolic.factors import denominators, factors
 from sweep_kernels.symbolic.form import Form
 
 
@@ -61,6 +62,8 @@ class Logarithm(Coordinate):
 
     def slope(self, rate: Expr, per_capita: Expr | None) -> Expr:
         assert per_capita
+        if any(x.name.startswith("state") for x in factors(denominators([per_capita]), -math.inf)):
+            return apply("max", per_capita, -tol.FASTEST_FALL)
         return per_capita
 
     def stretch(self, x: Expr) -> Expr:

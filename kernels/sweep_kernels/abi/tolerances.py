@@ -10,6 +10,7 @@ LARGEST_EXPONENT = 705  # exp overflows a little further on
 FLOOR = 1e-290  # a state that is not zero stays this far from it, so it never lands on a face
 DEEP = 1e-260  # below this the floor may be felt, and a state's value is not to be trusted
 TINY = 1e-140  # the least scale that a state can have, since its weight gets squared
+FASTEST_FALL = 1e60  # of a logarithm, as while its carrying capacity dies out; more would overflow
 MOST_LIFT = 2e3  # each e-folding of a lifted trough takes some steps, so there is an end
 
 # ---- Error control ----

@@ -51,7 +51,9 @@ class Burst:
         fastest = relative = self.code.lift(0.0)
         for i in range(self.n):
             rate, size = abs(self.scheme.rate[i]), abs(self.z[i])
-            fastest = larger(fastest, rate)
+            # However fast a logarithm falls, its state hardly moves.
+            rising = self.scheme.rate[i] if self.coordinates[i].transformed else rate
+            fastest = larger(fastest, rising)
             relative = larger(
                 relative,
                 rate if self.coordinates[i].relative else where(size > 0.0, rate / size, 0.0),

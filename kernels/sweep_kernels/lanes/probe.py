@@ -25,11 +25,11 @@ class Probe:
         self.equations, self.code, self.n = equations, equations.code, equations.n
         self.block = block = equations.block
         self.form, self.discrete = equations.variant.form, equations.variant.scheme.discrete
-        self.x, self.root, self.scale = block[Lane.x], block[Lane.root], block[Lane.scale]
+        self.x, self.root = block[Lane.x], block[Lane.root]
         self.matrix = block.rows.after(equations.variant.jacobians)
         self.solver = Solver(self.code, self.n)
-        self.f, self.size, self.speed, self.first, self.point = (
-            self.code.temporary(self.n) for _ in range(5)
+        self.f, self.size, self.speed, self.first, self.point, self.scale = (
+            self.code.temporary(self.n) for _ in range(6)
         )
 
     def trace(self) -> None:
@@ -60,7 +60,7 @@ class Probe:
             [form.states], form.rates, magnitudes(form.rates), entries
         )
         for i in code.each(n):
-            vanished = abs(self.x[i]) < tol.VANISHED * self.scale[i]
+            vanished = abs(self.x[i]) < tol.VANISHED * block[Lane.scale][i]
             self.root[i] = self.first[i] = where(vanished, 0.0, self.x[i])
         active[0] = where(wanted, 1.0, 0.0)
         for iteration in code.loop(_ITERATIONS):
@@ -95,6 +95,7 @@ class Probe:
         code, n = self.code, self.n
         bound, unsolved, total = code.temporary(), code.temporary(), code.temporary()
         unsolved[0] = total[0] = 0.0
+        slowest = 1.0 / self.block[Lane.t]
         for i in self.solver.span():
             bound[0] = self.size[i]
             for j in self.solver.span():
@@ -106,6 +107,9 @@ class Probe:
             unsolved.put(0, 1.0, ~solved)
             self.f.put(i, 0.0, solved)  # or a fast rate's rounding would shake the slow states
             total[0] = total[0] + bound[0]
+            # A state that has only ever held the rounding error of its rate has no size to keep to.
+            peak, pace = self.block[Lane.scale][i], larger(abs(self.matrix[i * n + i]), slowest)
+            self.scale[i] = where(peak * pace < tol.NO_CHANGE * bound[0], tol.HUGE * peak, peak)
         finite = total[0] < math.inf
         return unsolved[0].equals(0.0) & finite, finite
 

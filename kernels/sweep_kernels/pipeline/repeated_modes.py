@@ -29,8 +29,8 @@ def rejoin(launch: Launch) -> None:
     values |= dict(zip(launch.system.states, launch[Point.final][points].T, strict=True))
     t = np.broadcast_to(launch.schedule.t_limit, launch.batch.size)[points]
     entries = evaluate([entry for row in form.typed_jacobian for entry in row], values, t)
-    entries = np.nan_to_num(np.broadcast_arrays(t, *entries)[1:], posinf=0, neginf=0).T
-    shaken = entries * (1 + tol.NUDGE * np.sin(np.arange(n * n) ** 2 + 1.0))
+    slopes = np.nan_to_num(np.broadcast_arrays(t, *entries)[1:], posinf=0, neginf=0).T
+    shaken = slopes * (1 + tol.NUDGE * np.sin(np.arange(n * n) ** 2 + 1.0))
     moved = np.abs(modes[:, :, None] - np.linalg.eigvals(shaken.reshape(-1, n, n))[:, None])
     split = points[(moved.min(axis=2) >= tol.LINEARITY * np.abs(modes.imag)).all(axis=1)]
     launch[Point.stability][split], launch[Point.imaginary][split] = Stability.NODE, 0.0
