@@ -73,7 +73,9 @@ class Burst:
             # A margin of a few roundings keeps each stage on its own side of a jump.
             blur = tol.STEP_ROUNDING * equations.value(equations.head_start, t)
             early = t + tol.STEP_ROUNDING * abs(t) + (blur + 1e-200)
-            end = smaller(end, equations.value(equations.next_break, early))
+            jump = equations.value(equations.next_break, early)
+            # One that is the stop but for rounding would leave a sliver that no step can cross.
+            end = where(jump + (tol.STEP_ROUNDING * abs(jump) + blur) < end, jump, end)
         clipped = t + 1.01 * wish >= end
         h = where(clipped, end - t, wish)
         later = where(clipped, end, t + h)

@@ -64,7 +64,7 @@ class Equations:
         self.ambient[name] = self.variant.row(vector, state)
         return name
 
-    def _symbols(self, name: str) -> list[Expr]:
+    def symbols(self, name: str) -> list[Expr]:
         return [symbol(f"{name} {i}") for i in range(self.n)]
 
     def _split(self, slope: Expr) -> tuple[Expr, Expr]:
@@ -111,7 +111,7 @@ class Equations:
     @cached_property
     def to_states(self) -> Routine:
         """(t, y, x)"""
-        y = self._symbols("y")
+        y = self.symbols("y")
         x = [c.state(y[i], partial(self.given, state=i)) for i, c in enumerate(self.coordinates)]
         return self.routine([y], x, exp=maths.bounded_exp, min=smaller, max=larger)
 
@@ -124,7 +124,7 @@ class Equations:
 
     @cached_property
     def _tangent_slopes(self) -> list[Expr]:
-        v = self._symbols("v")
+        v = self.symbols("v")
         slopes = self._along(self.slopes, v)
         if (
             self.variant.task == Task.SPECTRUM
@@ -138,16 +138,16 @@ class Equations:
     @cached_property
     def _rates(self) -> Routine:
         """(t, x, y, k), or with a tangent vector (t, x, y, v, k, its rates)."""
-        inputs, slopes = [self.states, self._symbols("y")], self._beyond_floor(self.slopes)
+        inputs, slopes = [self.states, self.symbols("y")], self._beyond_floor(self.slopes)
         if self.variant.tangents:
             tangent = self._beyond_floor(self._tangent_slopes)
-            return self.routine([*inputs, self._symbols("v")], slopes, tangent)
+            return self.routine([*inputs, self.symbols("v")], slopes, tangent)
         return self.routine(inputs, slopes)
 
     def _beyond_floor(self, roots: list[Expr]) -> list[Expr]:
         """The logarithm of a state goes on falling with its coordinate, where the state cannot."""
         further: dict[Expr, Expr] = {}
-        y = self._symbols("y")
+        y = self.symbols("y")
         for node in walk(roots):
             for i, x in enumerate(self.states if node.op in ("log", "log10") else []):
                 if self.coordinates[i].transformed and (power := degree(node.args[0], x)):
@@ -186,11 +186,11 @@ class Equations:
     @cached_property
     def curvature(self) -> Routine:
         """(t, x, v, step, time, out): the change of a tangent's rates over a step and a time."""
-        step, time = self._symbols("step"), symbol("duration")
+        step, time = self.symbols("step"), symbol("duration")
         moved = self._along(self._tangent_slopes, step)
         aged = directional(self._tangent_slopes, {TIME: time})
         changes = [a + b for a, b in zip(moved, aged, strict=True)]
-        return self.routine([self.states, self._symbols("v"), step, [time]], changes)
+        return self.routine([self.states, self.symbols("v"), step, [time]], changes)
 
     def noise(self, t: Lanes, target: Rows) -> None:
         """The rounding error of the rates, at the state last given to `rates`.

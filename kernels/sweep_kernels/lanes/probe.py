@@ -5,13 +5,16 @@ that the state moves in. The driver judges from the two whether the linearisatio
 """
 
 import math
+from collections.abc import Callable
 
 from sweep_kernels.abi import tolerances as tol
 from sweep_kernels.abi.fields import Lane
 from sweep_kernels.lanes import maths
-from sweep_kernels.lanes.builder import Lanes, larger, smaller, where
+from sweep_kernels.lanes.builder import Lanes, Rows, larger, smaller, where
 from sweep_kernels.lanes.equations import Equations
 from sweep_kernels.lanes.linear import Solver
+from sweep_kernels.symbolic.calculus import corners
+from sweep_kernels.symbolic.expr import substitute
 from sweep_kernels.symbolic.rounding import magnitudes
 
 _ITERATIONS = 18
@@ -53,19 +56,16 @@ class Probe:
             self._search(wanted)
 
     def _search(self, wanted: Lanes) -> None:
-        code, block, n, form = self.code, self.block, self.n, self.form
+        code, block, n = self.code, self.block, self.n
         active = code.temporary()
-        entries = self.equations.entries(form.jacobian())
-        evaluate = self.equations.routine(
-            [form.states], form.rates, magnitudes(form.rates), entries
-        )
+        evaluate = self._linearisation()
         for i in code.each(n):
             vanished = abs(self.x[i]) < tol.VANISHED * block[Lane.scale][i]
             self.root[i] = self.first[i] = where(vanished, 0.0, self.x[i])
         active[0] = where(wanted, 1.0, 0.0)
         for iteration in code.loop(_ITERATIONS):
             count = iteration.lanes()
-            evaluate(block[Lane.t_limit], self.root, self.f, self.size, self.matrix)
+            evaluate(self.root, self.matrix)
             self._residual(count)
             solved, finite = self._solved()
             going = active[0] > 0.0
@@ -80,7 +80,29 @@ class Probe:
         block[Lane.found] = found
         with code.if_any(found):
             self._corner()
-            evaluate(block[Lane.t_limit], self.point, self.f, self.size, self.matrix.after(n * n))
+            evaluate(self.point, self.matrix.after(n * n))
+
+    def _linearisation(self) -> Callable[[Rows, Rows], None]:
+        """Fills `f`, `size` and a Jacobian.
+
+        Right on a corner, `max(a - b, 0)` and `max(b - a, 0)` must not both take their rising
+        side. So every side is that of a point just beside, towards the state.
+        """
+        form, block, beside = self.form, self.block, self.code.temporary(self.n)
+        entries, names = self.equations.entries(form.jacobian()), self.equations.symbols("beside")
+        sides = corners(form.rates, form.states)
+        moved = substitute(sides, dict(zip(form.states, names, strict=True)))
+        sided = substitute(list(entries.values()), dict(zip(sides, moved, strict=True)))
+        outputs = form.rates, magnitudes(form.rates), dict(zip(entries, sided, strict=True))
+        routine = self.equations.routine([form.states, names], *outputs)
+
+        def evaluate(at: Rows, matrix: Rows) -> None:
+            for i in range(self.n if sides else 0):
+                step = tol.NEGLIGIBLE * (1.5 + math.sin(i * i + 1.0)) * block[Lane.scale][i]
+                beside[i] = at[i] + step.call("copysign", self.x[i] - at[i])
+            routine(block[Lane.t_limit], at, beside, self.f, self.size, matrix)
+
+        return evaluate
 
     def _residual(self, count: Lanes) -> None:
         for i, angle in enumerate(self.form.angles):

@@ -120,7 +120,8 @@ def _explore(launch: Launch, everyone: np.ndarray, options: Options, rtol: float
         if laws := options[Job.laws]:
             values = launch.constants_at(points)
             sizes = np.abs(launch.starts(points))
-            sizes = np.where(sizes > 0, sizes, sizes.max(axis=1, keepdims=True))
+            largest = sizes.max(axis=1, keepdims=True)
+            sizes = np.where(sizes > 0, sizes, np.where(largest > 0, largest, 1.0))
             own[Job.law_weights] = law_weights(launch.system, values, sizes, laws)
         _hand_over(launch, points)
         while len(points):

@@ -178,6 +178,10 @@ def _review(launch: Launch, points: np.ndarray, proved: int, nearness: float) ->
     hidden = np.abs(modes.real) <= tol.NEGLIGIBLE * np.abs(modes).max(axis=1, keepdims=True)
     neutral = (~moving).sum(axis=1) > launch.laws[points]
     neutral |= (stability == Stability.NEUTRAL) & ~(moving & hidden).any(axis=1)
+    # At its threshold a species creeps down until rounding stops it. One that has truly stopped,
+    # like the susceptible after an epidemic, affects no rate.
+    species = matrix[0].any(axis=1) & [g is not None for g in launch.form.per_capita]
+    root[neutral[:, None] & species & (np.abs(root) < tol.STILL * scale)] = 0.0
     kinds = [Stability.UNSTABLE, Stability.NEUTRAL, Stability.FOCUS]
     stability = np.select([grows | (stability == kinds[0]), neutral, turns], kinds, Stability.NODE)
 

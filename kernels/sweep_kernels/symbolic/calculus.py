@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 
-from sweep_kernels.symbolic.expr import ONE, STEPS, ZERO, Expr, apply, walk
+from sweep_kernels.symbolic.expr import ONE, STEPS, ZERO, Expr, apply, depending_on, walk
 
 # d(result)/d(argument), from the argument and the result.
 _SLOPES: dict[str, Callable[[Expr, Expr], Expr]] = {
@@ -31,6 +31,19 @@ def _saturates(divisor: Expr) -> bool:
     return any(term.op == "exp" for term in terms)
 
 
+def _side(node: Expr) -> Expr:
+    """The test by which the derivative of `min`, `max` or `abs` chooses its branch."""
+    if node.op == "abs":
+        return apply("lt", node.args[0], 0)
+    return apply("le" if node.op == "min" else "ge", *node.args)
+
+
+def corners(roots: Sequence[Expr], variables: Sequence[Expr]) -> list[Expr]:
+    """Every such test that depends on the variables."""
+    varying = depending_on(roots, variables)
+    return [_side(x) for x in walk(roots) if x in varying and x.op in ("min", "max", "abs")]
+
+
 def _chain(node: Expr, changes: Sequence[Expr]) -> Expr:
     """The change of `node`, given the changes of its operands."""
     op, a, b, da, db = node.op, node.args[0], node.args[-1], changes[0], changes[-1]
@@ -51,7 +64,7 @@ def _chain(node: Expr, changes: Sequence[Expr]) -> Expr:
     if op == "if":
         return apply("if", a, changes[1], db)
     if op in ("min", "max"):
-        return apply("if", apply("le" if op == "min" else "ge", a, b), da, db)
+        return apply("if", _side(node), da, db)
     if op == "mod":
         return da - apply("floor", a / b) * db
     if op == "atan2":

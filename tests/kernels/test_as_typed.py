@@ -1,4 +1,4 @@
-"""Rates far apart, totals that only some values conserve, and the edges of a model's domain."""
+"""Models as people type them: rates far apart, thresholds, corners and the edges of a domain."""
 
 from fractions import Fraction
 
@@ -160,6 +160,31 @@ def test_a_state_that_holds_only_rounding_error_is_at_rest():
     found = sweep.run(sweep.Model(laser, {}, start, angles=["f"]), max_steps=20_000, progress=False)
     assert found.stability == Stability.FOCUS
     assert found.final.values[0] == pytest.approx(((1.41 / start["N"] - 1) / 2) ** 0.5)
+
+
+def test_corners_that_tie_take_one_side():
+    """Smith's dynamics are smooth at a Nash equilibrium, with the slope -1 - 2m here."""
+    smith = {"x": "(1 - x)*max(1 - x - x, 0) - x*max(x - (1 - x), 0) + m*(1 - 2*x)"}
+    found = run(smith, {"x": 0.5}, {"x": [0.1, 0.5, 0.9]}, m=0.25)
+    assert found.eigenvalue_real.values == pytest.approx(-1.5)
+
+
+def test_a_laser_exactly_at_its_threshold_goes_dark():
+    laser = {"n": "(0.01*R - 0.33)*n", "R": "16.5 - 0.5*R - 0.01*R*n"}
+    found = run(laser, {"n": 1, "R": 0}, {"n": [1e-6, 1e-3, 1, 100]})
+    assert found.final.values == pytest.approx(np.array([[0, 33]] * 4), rel=1e-9, abs=0)
+
+
+def test_a_dose_that_starts_with_the_period_stalls_no_step():
+    dosed = {"N": "0.01*N*log(1e12/N) - k*C*N", "C": "100*(mod(t, 21) < 1) - 0.7*C"}
+    found = run(dosed, {"N": 1e9, "C": 0}, {"k": [0.0005, 0.001, 0.05]}, k=0)
+    assert found.period.values == pytest.approx(21)
+
+
+def test_a_total_is_found_from_a_start_at_the_origin():
+    found = run({"x": "v", "v": "F - x", "E": "v"}, dict.fromkeys("xvE", 0), {"F": [1, 5]}, F=1)
+    assert (found.stability == Stability.NEUTRAL).all()
+    assert found.maximum.values[:, 0] == pytest.approx([2, 10], rel=1e-6)
 
 
 @pytest.mark.parametrize(
