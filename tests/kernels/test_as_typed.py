@@ -187,6 +187,13 @@ def test_a_total_is_found_from_a_start_at_the_origin():
     assert found.maximum.values[:, 0] == pytest.approx([2, 10], rel=1e-6)
 
 
+def test_growth_that_rounding_hides_is_no_rest():
+    """(2X + A)' = 2v - 3A, and A stays below 4."""
+    glycolysis = {"X": "v - 2*X*(4 - A)", "A": "4*X*(4 - A) - 3*A"}
+    found = run(glycolysis, {"X": 0.5, "A": 2}, {"v": [5, 6.5, 10]}, v=1)
+    assert (found.outcome == Outcome.EQUILIBRIUM).values.tolist() == [True, False, False]
+
+
 @pytest.mark.parametrize(
     ("options", "seen"),
     [

@@ -19,7 +19,7 @@ from sweep_kernels.pipeline.launch import Launch, Options, exploring_rtol
 from sweep_kernels.pipeline.libraries import compile_ahead
 from sweep_kernels.pipeline.measurement import NEED_MULTIPLIERS, Measurement, Verdicts
 from sweep_kernels.pipeline.repeated_modes import rejoin
-from sweep_kernels.pipeline.slow_modes import at_threshold, complete, review
+from sweep_kernels.pipeline.slow_modes import at_threshold, complete, outgrown, review
 from sweep_kernels.symbolic.conservation import law_weights, laws_at
 from sweep_kernels.symbolic.expr import walk
 from sweep_kernels.symbolic.system import System
@@ -100,6 +100,8 @@ def _heed_slow_modes(launch: Launch, points: np.ndarray, options: Options) -> No
     creeping &= (launch.forcing[spent] == 0) & (launch[Point.t_end][spent] >= steady)
     complete(launch, spent[creeping], proved)
     for nearness in tol.NEARNESS, tol.NOISY_NEARNESS:
+        resting = points[launch[Point.stage][points] == Stage.POLISHED]
+        launch.undecide(outgrown(launch, resting), Limit.PRECISION)
         slow = launch[Point.slow_modes][points] > proved
         points = points[slow & (launch[Point.stage][points] == Stage.POLISHED)]
         wait = review(launch, points, proved, nearness)

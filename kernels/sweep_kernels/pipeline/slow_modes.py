@@ -5,6 +5,8 @@ rates too. Here each mode is held against its own error: it is at rest only if i
 parameters and the state change by their rounding.
 """
 
+from functools import reduce
+
 import numpy as np
 
 from sweep_kernels.abi import tolerances as tol
@@ -137,6 +139,27 @@ def complete(launch: Launch, everyone: np.ndarray, proved: int) -> None:
             Stability.NODE,
         )
         launch[Point.outcome][points] = Outcome.EQUILIBRIUM
+
+
+def outgrown(launch: Launch, points: np.ndarray) -> np.ndarray:
+    """Those of the equilibria at which a state has only grown too large to show its own rate.
+
+    The exact rates would still move it, in as long again as it took to get there.
+    """
+    start = reduce(np.maximum, np.abs(launch.starts(points)).T)
+    start = np.where(start > 0, start, 1.0)
+    grown = reduce(np.maximum, np.abs(launch[Point.final][points]).T) > tol.RUNAWAY_GROWTH * start
+    found = [points[:0]]
+    for some in _in_parts(launch, points[grown]):
+        x = launch[Point.final][some]
+        table = _linearised(launch, some, x)
+        step = doubled.solve(1 / launch[Point.t_end][some], table[..., :-1], table[..., -1:])
+        found.append(
+            some[
+                (np.abs(step[:, :, 0]) > tol.NOISY_NEARNESS * launch[Point.scale][some]).any(axis=1)
+            ]
+        )
+    return np.concatenate(found)
 
 
 def shaken(launch: Launch, points: np.ndarray, extent: np.ndarray) -> np.ndarray:
