@@ -39,9 +39,9 @@ _ENDED = {
     Limit.UNDERFLOW: "a state keeps falling below 1e-290, and its size there matters. Use "
     "--method auto with rates of the form x*(...), or write the model in logarithms.",
     Limit.ROUNDING: "a state comes closer to its bound than a float can tell. Run them again.",
-    Limit.PRECISION: "the slowest rates are lost in the rounding error of the fastest. If a state in "
-    "`final` is huge, it grows without bound. Otherwise slow the fastest steps down, or replace "
-    "them by their balance (a quasi-steady state).",
+    Limit.PRECISION: "the slowest rates are lost in the rounding error of the fastest. A state "
+    "that is huge in `final` grows without bound. Otherwise slow the fastest steps down, or "
+    "replace them by their balance (a quasi-steady state).",
 }
 
 
