@@ -119,15 +119,16 @@ def double_root(lane: Lane, modes: Modes, at_corner: Floats, gap: float) -> bool
 
 
 @compiled
-def _idle_states(lane: Lane, at_root: Floats) -> int:
-    """How many affect no rate at the root, like the susceptible once an epidemic is over."""
-    count = 0
+def _slow_modes(lane: Lane, modes: Modes, at_root: Floats, fastest: float) -> int:
+    """None if each is that of a state which affects no rate, as after an epidemic."""
+    slow = idle_states = 0
     for j in range(lane.n):
+        slow += abs(modes.growth[j]) <= tol.SLOW * fastest
         idle = True
         for i in range(lane.n):
             idle &= at_root[i, j] == 0
-        count += idle
-    return count
+        idle_states += idle
+    return slow if slow > idle_states else 0
 
 
 @compiled
@@ -141,7 +142,9 @@ def judge(lane: Lane, at_root: Floats, at_corner: Floats) -> bool:
     if not fastest >= 0:
         lane.singular = True
         return False
-    zero = _zero(lane, modes, at_corner, tol.NEGLIGIBLE * fastest)
+    zero, wide = tol.NEGLIGIBLE * fastest, modes.growth[0] >= -tol.SLOW * fastest
+    if wide:
+        zero = _zero(lane, modes, at_corner, zero)
     if rare_species_returns(lane, at_root, at_corner, zero):
         return False
     gap = 0.0  # from the state to the root
@@ -168,12 +171,10 @@ def judge(lane: Lane, at_root: Floats, at_corner: Floats) -> bool:
         return False
     if stability == Stability.NODE and on_a_line:
         stability = Stability.NEUTRAL
-    slow = 0
     for i in range(n):
-        slow += abs(modes.growth[i]) <= tol.SLOW * fastest
         if stability == Stability.NODE and abs(modes.imaginary[i]) > zero:
             stability = Stability.FOCUS
-    lane.point.slow_modes = slow if slow and slow > _idle_states(lane, at_root) else 0
+    lane.point.slow_modes = _slow_modes(lane, modes, at_root, fastest) if wide else 0
     _write(lane, modes, at_root, stability, on_a_line)
     return True
 

@@ -68,6 +68,8 @@ class Probe:
             evaluate(self.root, self.matrix)
             self._residual(count)
             solved, finite = self._solved()
+            with code.if_any(count.equals(0.0)):
+                self._set_scales()
             going = active[0] > 0.0
             block.put(Lane.found, True, going & solved)
             block.put(Lane.singular, True, going & ~finite)
@@ -117,7 +119,6 @@ class Probe:
         code, n = self.code, self.n
         bound, unsolved, total = code.temporary(), code.temporary(), code.temporary()
         unsolved[0] = total[0] = 0.0
-        slowest = 1.0 / self.block[Lane.t]
         for i in self.solver.span():
             bound[0] = self.size[i]
             for j in self.solver.span():
@@ -129,11 +130,17 @@ class Probe:
             unsolved.put(0, 1.0, ~solved)
             self.f.put(i, 0.0, solved)  # or a fast rate's rounding would shake the slow states
             total[0] = total[0] + bound[0]
-            # A state that has only ever held the rounding error of its rate has no size to keep to.
-            peak, pace = self.block[Lane.scale][i], larger(abs(self.matrix[i * n + i]), slowest)
-            self.scale[i] = where(peak * pace < tol.NO_CHANGE * bound[0], tol.HUGE * peak, peak)
+            self.size[i] = bound[0]
         finite = total[0] < math.inf
         return unsolved[0].equals(0.0) & finite, finite
+
+    def _set_scales(self) -> None:
+        """A state that has only ever held the rounding error of its rate has no size to keep to."""
+        slowest = 1.0 / self.block[Lane.t]
+        for i in self.solver.span():
+            peak, own = self.block[Lane.scale][i], abs(self.matrix[i * self.n + i])
+            noise = peak * larger(own, slowest) < tol.NO_CHANGE * self.size[i]
+            self.scale[i] = where(noise, tol.HUGE * peak, peak)
 
     def _shift(self) -> Lanes:
         """Each iteration is an implicit Euler step far longer than the time so far.

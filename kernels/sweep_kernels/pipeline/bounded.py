@@ -11,7 +11,7 @@ from sweep_kernels.abi.problem import Batch, Settings
 from sweep_kernels.abi.tolerances import NEARNESS
 from sweep_kernels.pipeline.launch import scheme_of
 from sweep_kernels.pipeline.rewriting import LEVELS, put
-from sweep_kernels.symbolic.bounds import Bound
+from sweep_kernels.symbolic.bounds import Bound, bounds_of
 from sweep_kernels.symbolic.expr import evaluate
 from sweep_kernels.symbolic.rounding import EPSILON
 from sweep_kernels.symbolic.slacks import Extended, with_slacks
@@ -42,7 +42,8 @@ def _by_zeros(system: System, batch: Batch) -> Iterator[tuple[frozenset[str], np
 
 def _groups(system: System, batch: Batch, settings: Settings) -> dict[Extended | None, np.ndarray]:
     """A mask of the points for each form of the system. A fixed step takes it as typed."""
-    if scheme_of(system, settings).fixed:
+    no_zeros = all(np.all(value) for value in batch.parameters)
+    if scheme_of(system, settings).fixed or (no_zeros and not bounds_of(system)):
         return {}
     groups: dict[Extended | None, np.ndarray] = {}
     for zeros, points in _by_zeros(system, batch):

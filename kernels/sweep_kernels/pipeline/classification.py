@@ -68,7 +68,9 @@ def _settle(launch: Launch, points: np.ndarray | slice, options: Options) -> Non
         launch[field][points] = False
     burst: Options = {Job.burst: min(launch.scheme.burst, options[Job.max_steps])}
     rtol = launch.settings.rtol or tol.SETTLE_RTOL
-    launch.run(Task.SETTLE, np.arange(launch.batch.size)[points], options | burst, rtol)
+    launch.run(
+        Task.SETTLE, np.arange(launch.batch.size, dtype=float)[points], options | burst, rtol
+    )
 
 
 def _finish(launch: Launch, points: np.ndarray, options: Options) -> None:

@@ -143,7 +143,7 @@ class Launch:
         job: Options = {
             **shared,
             **options,
-            Job.queue: points.astype(float),
+            Job.queue: np.asarray(points, float),
             Job.queued: len(points),
         }
         cells, on_grid = job[Job.cells], task == Task.PATHS and not self.scheme.adaptive
