@@ -27,6 +27,7 @@ _DATA = (".nc", ".zarr")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
 @click.option("--negative", is_flag=True, help="Also follow branches with a negative population.")
 @click.option("--simulate/--no-simulate", default=True, help="Add simulated attractors, or not.")
+@click.option("--cycles/--no-cycles", default=True, help="Continue cycles, or not.")
 @common.solver_options
 @common.workers_option
 @click.option("--progress/--no-progress", default=None, help="Show the progress of a map, or not.")

@@ -1,14 +1,15 @@
 """A curve given by equations, and Newton's method for its points."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from sweep._analysis.continuation.field import Field
 from sweep._analysis.continuation.metric import Metric, norm
 
-TURN = 0.15  # most radians in one step
 OUTSIDE = 1e-9  # past a bound
 
 
@@ -16,13 +17,14 @@ OUTSIDE = 1e-9  # past a bound
 class Point:
     z: np.ndarray
     tangent: np.ndarray  # of length 1 in the metric
-    slopes: np.ndarray  # of the equations
+    slopes: Any  # of the equations, as the curve's `solve` takes them
     error: float = 0.0  # the size of one more Newton step
     # What the curve measures here: test functions, their rates of change and their noise.
     tests: np.ndarray = field(default_factory=lambda: np.empty(0))
     trends: np.ndarray = field(default_factory=lambda: np.empty(0))
     noise: np.ndarray = field(default_factory=lambda: np.empty(0))
     at_kink: bool = False
+    detail: Any = None  # whatever else the curve measures
 
     @property
     def signs(self) -> np.ndarray:
@@ -31,9 +33,13 @@ class Point:
 
 
 class Curve:
-    """m equations in m + 1 unknowns, of which the first are a position of `field`."""
+    """m equations in m + 1 unknowns, of which the first may be a position of `field`."""
 
-    longest = 0.0213  # step
+    of_equilibria = True  # they are
+    longest, first = 0.0213, 0.0053  # steps, in a metric where a parameter's range is about 1
+    most_turn = 0.15  # radians in one step
+    precision = 1e-12  # Newton's last step
+    most_steps = 5000
 
     def __init__(self, field: Field, metric: Metric) -> None:
         self.field, self.metric = field, metric
@@ -50,9 +56,14 @@ class Curve:
     def bounds(self) -> int:
         return len(self.margins(self.metric.centre))
 
-    def linear(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def linear(self, z: np.ndarray) -> tuple[np.ndarray, Any]:
         """The equations' values and derivatives."""
         raise NotImplementedError
+
+    def solve(self, slopes: Any, unit: np.ndarray, row: np.ndarray, sides: np.ndarray) -> Any:
+        """The linearised equations and one more `row`, by coordinates of length `unit`."""
+        matrix, rows = _bordered(slopes, unit, row)
+        return np.linalg.solve(matrix, (sides.T / rows).T)
 
     def margins(self, z: np.ndarray) -> np.ndarray:
         """Distances to the bounds, negative outside. The first are those of the parameters."""
@@ -80,6 +91,22 @@ class Curve:
         """The noise that interpolating between two points adds to the tests."""
         return 0.0
 
+    def renewed(self, point: Point) -> Point:
+        """The same point, ready for the next step, which may need other unknowns."""
+        return point
+
+    def room(self, point: Point) -> float:
+        """The longest step from here."""
+        return self.longest
+
+    def too_far(self, a: Point, b: Point) -> bool:
+        """Whether a step could have hidden something from the tests."""
+        return False
+
+    def stops(self, steps: Sequence[Point]) -> str:
+        """Why the path ends here within its bounds, if it does: "closed", or any other word."""
+        return ""
+
     def inside(self, z: np.ndarray) -> bool:
         return bool((self.margins(z) >= -OUTSIDE).all())
 
@@ -88,26 +115,26 @@ class Lost(Exception):
     """A step's two ends are not joined by the curve."""
 
 
-def _bordered(curve: Curve, point: Point) -> tuple[np.ndarray, np.ndarray]:
-    """The square Jacobian of a corrector at `point`, by coordinates of unit length.
+def _bordered(slopes: np.ndarray, unit: np.ndarray, row: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The square Jacobian of a corrector, by coordinates of unit length.
 
     Each row is divided by its size, which is returned too, or fast rates would take every pivot.
     """
-    unit = curve.metric.unit(point.z)
-    matrix = np.vstack([point.slopes * unit, point.tangent / unit])
+    matrix = np.vstack([slopes * unit, row])
     rows = np.abs(matrix).max(axis=1)
     rows[rows == 0] = 1.0
     return matrix / rows[:, None], rows
 
 
 def solve_bordered(curve: Curve, point: Point, sides: np.ndarray) -> np.ndarray:
-    matrix, rows = _bordered(curve, point)
-    return np.linalg.solve(matrix, (sides.T / rows).T)
+    unit = curve.metric.unit(point.z)
+    return curve.solve(point.slopes, unit, point.tangent / unit, sides)
 
 
 def bordered_determinant(curve: Curve, point: Point) -> tuple[float, float]:
     """Its sign, and the logarithm of its size."""
-    matrix, rows = _bordered(curve, point)
+    unit = curve.metric.unit(point.z)
+    matrix, rows = _bordered(point.slopes, unit, point.tangent / unit)
     sign, size = np.linalg.slogdet(matrix)
     return sign, size + np.log(rows).sum()
 
@@ -115,15 +142,13 @@ def bordered_determinant(curve: Curve, point: Point) -> tuple[float, float]:
 def correct(curve: Curve, guess: np.ndarray, direction: np.ndarray) -> Point | None:
     """The point of the curve in the plane through `guess` across `direction`."""
     unit, z, previous = curve.metric.unit(guess), guess, np.inf
-    matrix, sides = np.empty((len(z), len(z))), np.zeros((len(z), 2))
-    matrix[-1], sides[-1, 1] = direction / unit, 1.0
+    sides = np.zeros((len(z), 2))
+    sides[-1, 1] = 1.0
     for _ in range(12):
         try:
             values, slopes = curve.linear(z)
-            scaled = slopes * unit
-            rows = np.abs(scaled).max(axis=1)
-            matrix[:-1], sides[:-1, 0] = scaled / rows[:, None], -values / rows
-            step, tangent = np.linalg.solve(matrix, sides).T
+            sides[:-1, 0] = -values
+            step, tangent = curve.solve(slopes, unit, direction / unit, sides).T
         except np.linalg.LinAlgError:
             return None
         size = norm(step)
@@ -133,7 +158,7 @@ def correct(curve: Curve, guess: np.ndarray, direction: np.ndarray) -> Point | N
         absent = (z == 0) & (np.abs(tangent) < 1e-11)
         tangent[absent], step[absent & (np.abs(step) < 1e-13 + 1e-9 * size)] = 0.0, 0.0
         z = z + step * unit
-        if size < 1e-12 or previous / 4 < size < 1e-7:
+        if size < curve.precision or previous / 4 < size < 1e-7:
             tangent = tangent * unit
             return Point(z, tangent / norm(tangent / curve.metric.unit(z)), slopes, size)
         previous = size

@@ -20,7 +20,7 @@ NEARBY = 1e-5  # the same for a singular one, which is located less well
 SAME_TROUBLE = 1e-3  # one warning serves for all within this
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(frozen=True, slots=True)
 class Metric:
     """Each coordinate counts linearly within `scale` of `centre`, and by its logarithm beyond."""
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from sweep._analysis.continuation.corrector import (
     OUTSIDE,
-    TURN,
     Curve,
     Lost,
     Point,
@@ -18,9 +17,7 @@ from sweep._analysis.continuation.corrector import (
 from sweep._analysis.continuation.metric import norm
 from sweep._analysis.continuation.scan import Scan
 
-# Lengths are in the units of the metric, in which a parameter's whole range is about 1.
-_FIRST, _SHORTEST = 0.0053, 1e-10
-_MOST_STEPS = 5000
+_SHORTEST = 100  # times a curve's precision: its least step
 
 
 @dataclass(slots=True)
@@ -91,21 +88,30 @@ def _reverse(curve: Curve, path: Path) -> None:
 
 def _extend(curve: Curve, path: Path, atlas: Atlas) -> bool:
     """Steps on from the last point until there is a reason to stop. True if the path closed."""
-    metric, length, home = curve.metric, _FIRST, path.steps[0]
+    length, home, a = curve.first, path.steps[0], None
     known: list[Point] = []
-    for _ in range(_MOST_STEPS):
-        a = path.steps[-1]
+    for _ in range(curve.most_steps):
+        if a is None:
+            if reason := curve.stops(path.steps):
+                return reason == "closed"
+            a = curve.renewed(path.steps[-1])
+        metric, length = curve.metric, min(length, curve.room(a))
         try:
             b, turn = _step(curve, a, length)
-            closed = len(path.steps) > 3 and _returns(curve, a, b, home)
+            closed = curve.of_equilibria and len(path.steps) > 3 and _returns(curve, a, b, home)
             if closed:
                 z = a.z + metric.difference(home.z, a.z)
                 b = Point(z, home.tangent, home.slopes, home.error)
-            path.points += Scan(curve, a, curve.measure(b)).points()
+            if curve.too_far(a, curve.measure(b)):
+                raise Lost
+            path.points += Scan(curve, a, b).points()
         except Lost:
             length *= 0.43
-            if length > max(_SHORTEST, 10 * a.error):
+            if length > max(_SHORTEST * curve.precision, 10 * a.error):
                 continue
+            if not curve.of_equilibria:
+                path.ends.append((path.steps[-1].z, "the equations are singular or not smooth"))
+                return False
             beyond = None if curve.field.smooth else _round_kink(curve, a)
             if beyond is None:
                 if not _at_bound(curve, a):
@@ -122,12 +128,12 @@ def _extend(curve: Curve, path: Path, atlas: Atlas) -> bool:
             return False
         if closed or (b.tests[-curve.bounds :] < -OUTSIDE).any():
             return closed
-        if _runs_off(curve, a, b):
+        if curve.of_equilibria and _runs_off(curve, a, b):
             if not _at_bound(curve, b):
                 path.ends.append((b.z, "the state grows without bound"))
             return False
-        length = min(curve.longest, length * min(2.0, 0.6 * TURN / (turn + 1e-9)))
-    path.ends.append((path.steps[-1].z, f"it took {_MOST_STEPS} steps"))
+        length, a = length * min(2.0, 0.6 * curve.most_turn / (turn + 1e-9)), None
+    path.ends.append((path.steps[-1].z, f"it took {curve.most_steps} steps"))
     return False
 
 
@@ -145,13 +151,13 @@ def _step(curve: Curve, a: Point, length: float) -> tuple[Point, float]:
     first, last, chord = (v / unit / norm(v / unit) for v in (a.tangent, b.tangent, b.z - a.z))
     # On one smooth arc the chord bisects the tangents. After a jump to a neighbour it does not.
     turn = max(norm(last - first), 10 * norm(chord - (first + last) / 2))
-    if not turn < TURN:
+    if not turn < curve.most_turn:
         raise Lost
     return b, turn
 
 
 def _on_one_piece(curve: Curve, a: np.ndarray, b: np.ndarray) -> bool:
-    return curve.field.on_one_piece(a[: curve.width], b[: curve.width])
+    return not curve.of_equilibria or curve.field.on_one_piece(a[: curve.width], b[: curve.width])
 
 
 def _returns(curve: Curve, a: Point, b: Point, home: Point) -> bool:

@@ -4,7 +4,6 @@ import numpy as np
 from scipy.optimize import brentq
 
 from sweep._analysis.continuation.corrector import (
-    TURN,
     Curve,
     Lost,
     Point,
@@ -56,7 +55,7 @@ class Scan:
         point = self._interpolated(a, b, share)
         if corrected:
             exact, unit = correct(self.curve, point.z, point.tangent), self.curve.metric.unit(a.z)
-            if exact is None or norm((exact.tangent - point.tangent) / unit) > TURN / 2:
+            if exact is None or norm((exact.tangent - point.tangent) / unit) > self.curve.most_turn / 2:
                 raise Lost
             point = exact
         self.curve.measure(point)
@@ -80,8 +79,8 @@ class Scan:
             # Where two branches only come close, a step may hop from one to the other and seem
             # to pass a branch point. Then that point is no solution.
             values = np.append(self.curve.linear(point.z)[0], 0.0)
-            miss = min(norm(solve_bordered(self.curve, p, values)) for p in self.ends)
-            if miss > 1e-10 + 100 * point.error:
+            miss = min(norm(solve_bordered(self.curve, p, values[:, None])[:, 0]) for p in self.ends)
+            if miss > 100 * (self.curve.precision + point.error):
                 raise Lost
         return zeros
 

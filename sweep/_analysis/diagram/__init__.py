@@ -3,6 +3,7 @@
 import json
 import logging
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -33,6 +34,7 @@ def diagram(
     *,
     negative: bool = False,
     simulate: bool = True,
+    cycles: bool = True,
     method: str | None = None,
     dt: float | None = None,
     t_max: float | None = None,
@@ -46,14 +48,15 @@ def diagram(
 
     >>> sweep.diagram("cannibalism", {"e": {"start": 0.1, "stop": 4}})
 
-    With one parameter it holds every branch of equilibria, their special points, and simulated
-    attractors. With two it holds the curves of special points, and a simulated map.
+    With one parameter it holds the branches of equilibria and of cycles, their special points,
+    and simulated attractors. With two it holds the curves of special points, and a simulated map.
 
     study     a Model, a Study, a path or a bundled study's name
     over      a range for each varied parameter (or dt), and a number for each value to fix.
               A range's `num`, or a list, gives the values to simulate.
     negative  also follow branches on which a population is negative
     simulate  False leaves out the simulated attractors, and so compiles nothing
+    cycles    False leaves out the branches of cycles and their special points
 
     The other keywords are those of `run`. A fixed-step method is analysed as the map that it is.
     """
@@ -61,6 +64,8 @@ def diagram(
 
     resolved = resolve(study, over, keep_axes=False, observe=(), **settings_in(locals()))
     question = pose(resolved, checks.flag(negative, "negative"))
+    if not checks.flag(cycles, "cycles"):
+        question = replace(question, flow=None)
     threads = Job(workers=workers).threads
     simulate = checks.flag(simulate, "simulate")
     background = None
@@ -100,7 +105,7 @@ def _hints(question: Question) -> np.ndarray:
 
 def _branches(question: Question, simulate: bool, threads: int) -> tuple[tables.Table, list[str]]:
     survey = Survey(question.field, _hints(question)).complete() if question.field else None
-    table = {}
+    table, verdicts = {}, None
     if simulate:
         from sweep._analysis.diagram import attractors
 
@@ -112,7 +117,22 @@ def _branches(question: Question, simulate: bool, threads: int) -> tuple[tables.
             survey.extend(positions(survey.field, states, values))
     found = survey.findings if survey else Findings()
     points = tables.specials(question, [[special] for special in found.specials])
-    return tables.branches(question, found.branches) | points | table, found.warnings
+    table |= tables.branches(question, found.branches)
+    if question.flow is None:
+        return points | table, found.warnings
+    from sweep._analysis.diagram import cycles, search
+
+    equilibria = np.vstack([np.empty((0, 0)), *found.branches][bool(found.branches) :])
+    centres = cycles.in_flow(question, question.flow, equilibria)[:, :-1]
+    if (dynamics := cycles.dynamics_of(question, centres)) is None:
+        return points | table, found.warnings
+    orbits = cycles.survey(question, dynamics, found.specials, lambda: None)
+    if verdicts:
+        looking = search.Search(question, dynamics, {}, threads)
+        looking.run(orbits, search.sightings(looking.system, verdicts), centres, 100)
+    points = cycles.with_landmarks(question, points, [orbits.landmarks])
+    table |= cycles.branches(question, orbits.branches)
+    return points | table, found.warnings + orbits.warnings
 
 
 def _curves(question: Question) -> tuple[tables.Table, list[str]]:

@@ -15,7 +15,7 @@ from sweep_kernels.abi.codes import Outcome
 
 Verdicts = dict[str, Any]
 
-_KEPT = ("outcome", "final", "minimum", "maximum", "peaks", "period", "lyapunov")
+_KEPT = ("outcome", "stability", "final", "minimum", "maximum", "peaks", "period", "lyapunov")
 _EXPLORED = 60  # parameter values that get further starts
 _SCATTERED = 4  # random starts at each of them
 _BESIDE = 8  # most starts beside unstable equilibria, at each of them

@@ -31,6 +31,7 @@ class Question:
     field: Field | None  # None where there are no equilibria to continue
     known: np.ndarray  # equilibria at one place in the ranges: rows of states, then parameters
     warnings: tuple[str, ...] = ()
+    flow: Field | None = None  # for cycles: it may depend on t, and no rate is that of a total
 
     @property
     def names(self) -> list[str]:
@@ -54,9 +55,11 @@ def pose(study: Study, negative: bool) -> Question:
     field, refine = _field(grid, negative), all(map(ranges.is_interval, study.sweep.values()))
     unsolved = partial(Question, grid, refine, None, np.empty(0))
     if uses_time(field.rates):
-        return unsolved(("The equations depend on t, so no equilibria are continued.",))
+        flow = _flow(grid, field, np.empty((0, field.size)))
+        return unsolved(("The equations depend on t, so no equilibria are continued.",), flow)
     known = _known(grid, field)
     states = known[(field.populations(known.T) >= 0).all(axis=0), : field.size]
+    flow = _flow(grid, field, states)
     if field.step is ZERO:
         values = study.model._parsed.values
         fixed = {name: value for name, value in values.items() if name not in axes}
@@ -74,7 +77,14 @@ def pose(study: Study, negative: bool) -> Question:
                 "parameter, or map the basins of attraction with sweep run."
             )
     warnings = tuple(f"No equilibrium depends on {name}." for name in idle)
-    return Question(grid, refine, field, known, warnings)
+    return Question(grid, refine, field, known, warnings, flow)
+
+
+def _flow(grid: Grid, field: Field, states: np.ndarray) -> Field | None:
+    """A fixed-step scheme has none: its closed curves are no cycles of its map."""
+    with np.errstate(all="ignore"):
+        flow = None if grid.scheme.fixed else without_totals(with_angles(field), states)
+    return flow if flow and flow.size else None
 
 
 def _known(grid: Grid, field: Field) -> np.ndarray:

@@ -1,0 +1,126 @@
+"""The first cycle of a branch: beside a special point, or along a trajectory."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from sweep._analysis.continuation.corrector import Point
+from sweep._analysis.cycles import floquet
+from sweep._analysis.cycles.curve import THIN, Cycles, gaps
+from sweep._analysis.cycles.orbit import Orbit, fitted, node_phases
+
+_RARE = (1e-4, 1e-8)  # of its typical size: where an invader starts
+
+
+def _direction(orbit: Orbit, change: np.ndarray) -> np.ndarray:
+    return np.append(change, np.zeros(1 + len(orbit.parameters)))
+
+
+def _beside(curve: Cycles, orbit: Orbit, change: np.ndarray, size: np.ndarray) -> Point | None:
+    """A cycle that differs a little from a degenerate one, in the way of `change`."""
+    change = change / np.sqrt(((change / size) ** 2).sum() / len(change))
+    for share in THIN, THIN / 30:
+        guess = replace(orbit, nodes=orbit.nodes + share * change)
+        if point := curve.start(guess, _direction(orbit, change)):
+            return point
+    return None
+
+
+def born_at(curve: Cycles, z: np.ndarray, eigenvalue: complex) -> tuple[Point | None, Orbit]:
+    """Beside a Hopf or flip point, and that point as an orbit."""
+    dynamics, n = curve.dynamics, curve.field.size
+    space = dynamics.space_of(z[None, :n])
+    centre, mesh = space.coordinates(z[:n]), np.linspace(0, 1, 3 if dynamics.discrete else 15)
+    values, vectors = np.linalg.eig(space.slopes(np.zeros(1), centre[None], z[n:])[0])
+    mode = np.abs(values - (-1 if dynamics.discrete else eigenvalue)).argmin()
+    phases = mesh[:-1] if dynamics.discrete else node_phases(mesh)
+    period = 2.0 if dynamics.discrete else 2 * np.pi / abs(eigenvalue.imag)
+    orbit = Orbit(space, mesh, np.tile(centre, (len(phases), 1)), period, z[n:], 0 * centre)
+    change = (np.exp(2j * np.pi * phases)[:, None] * vectors[:, mode]).real
+    return _beside(curve, orbit, change, space.typical), orbit
+
+
+def branching(curve: Cycles, point: Point, doubled: bool) -> Point | None:
+    """On the branch that leaves a cycle whose multiplier is -1, or 1.
+
+    The equations are singular there, so their solution for any right-hand side lies along it.
+    """
+    orbit = point.detail.orbit
+    along = orbit.change(point.tangent)
+    if doubled:
+        orbit, along = orbit.doubled(), along.doubled()
+    curve.adopt(orbit)
+    unit, slopes = curve.metric.unit(orbit.z), curve.linear(orbit.z)[1]
+    row = np.append(along.nodes, point.tangent[-1 - len(orbit.parameters) :]) / unit
+    sides = np.random.default_rng(0).normal(size=len(unit)) * unit
+    sides[orbit.nodes.size :] = 0.0
+    try:
+        change = curve.solve(slopes, unit, row, sides[:, None])[:, 0] * unit
+    except np.linalg.LinAlgError:
+        return None
+    start = _beside(curve, orbit, orbit.change(change).nodes, orbit.extent * (1 if doubled else 5))
+    if start and doubled and gaps(start).get("period_doubling", (0,))[0] < THIN / 300:
+        return None
+    return start
+
+
+def invaded(curve: Cycles, orbit: Orbit) -> Point | None:
+    """With a trace of the absent species whose multiplier is 1."""
+    old, edges = orbit.space, np.append(orbit.phases, 1.0)
+    mesh, steps = floquet.transitions(orbit, old.invasion, edges)
+    values, vectors = np.linalg.eig(np.linalg.multi_dot([np.eye(len(steps[0])), *steps[::-1]]))
+    profile = [np.abs(vectors[:, np.abs(values - 1).argmin()])]
+    for step in steps[:-1]:
+        profile.append(np.abs(step @ profile[-1]))
+    traces = np.zeros((len(orbit.nodes), len(old.absent)))
+    traces[:, old.absent] = np.array(profile)[np.abs(mesh[:-1] - edges[:-1, None]).argmin(axis=1)]
+    shares = traces.max(axis=0) / curve.dynamics.typical
+    new = shares > 1e-10 * shares.max()
+    space = curve.dynamics.space(old.absent & ~new, old.all_logs | new)
+    nodes, winding = np.log(traces / shares.max()), np.zeros(len(new))
+    nodes[:, old.present], winding[old.present] = orbit.nodes, orbit.winding
+    for rarity in _RARE:
+        rare = (nodes + new * np.log(rarity))[:, space.present]
+        guess = replace(orbit, space=space, nodes=rare, winding=winding[space.present])
+        upward = np.broadcast_to(new[space.present], rare.shape)
+        if point := curve.start(guess, _direction(guess, upward)):
+            return point
+    return None
+
+
+def without_dying(curve: Cycles, before: Orbit, orbit: Orbit) -> Point | None:
+    """In the face of the species that are left, where others have all but died out."""
+    old = orbit.space
+    fall = (before.nodes.max(axis=0) - orbit.nodes.max(axis=0)) * old.logs
+    kept, absent = fall < 0.1 * fall.max(), old.absent.copy()
+    absent[old.present[~kept]] = True
+    if not kept.any() or (np.ptp(orbit.nodes, axis=0) < 1e-4 * old.typical)[kept].all():
+        return None  # what is left is at rest
+    space = curve.dynamics.space(absent, old.all_logs)
+    guess = replace(orbit, space=space, nodes=orbit.nodes[:, kept], winding=orbit.winding[kept])
+    return near(curve, guess)
+
+
+def near(curve: Cycles, orbit: Orbit) -> Point | None:
+    """At the same parameter value as a guess."""
+    return curve.start(orbit, np.eye(1, len(orbit.z), len(orbit.z) - 1)[0])
+
+
+def along(
+    curve: Cycles, states: Callable[[np.ndarray], np.ndarray], period: float, value: np.ndarray
+) -> Point | None:
+    """From a trajectory that closes, or nearly. `states` gives it in rows, at rising times."""
+    dynamics = curve.dynamics
+    mesh = np.linspace(0, 1, round(period) + 1 if dynamics.discrete else 101)
+    phases = mesh[:-1] if dynamics.discrete else node_phases(mesh)
+    path = states(np.append(phases, 1.0) * period)
+    space = dynamics.space_of(path)
+    nodes = space.coordinates(path)
+    if not space.size or not np.isfinite(nodes).all():
+        return None
+    winding = 2 * np.pi * np.rint((nodes[-1] - nodes[0]) / (2 * np.pi)) * space.angles
+    gap = nodes[-1] - nodes[0] - winding
+    orbit = Orbit(space, mesh, nodes[:-1] - phases[:, None] * gap, period, value, winding)
+    orbit = fitted(orbit, lambda at: space.coordinates(states(at * period)) - at[:, None] * gap)
+    return near(curve, orbit) if np.isfinite(orbit.nodes).all() else None
