@@ -12,35 +12,64 @@ from sweep._core.text import aligned
 if TYPE_CHECKING:
     import xarray as xr
 
+CODIMENSION_TWO = ("bogdanov_takens", "cusp", "bautin", "zero_hopf")
 _MOST_STATES = 6  # in one line of the table
 
 
 def as_data(dataset: "xr.Dataset") -> dict[str, Any]:
-    columns = {
-        name: variable.values.tolist()
-        for name, variable in dataset.data_vars.items()
-        if "bifurcation" in variable.dims
-    }
-    names, states = dataset["parameter"].values.tolist(), dataset["state"].values.tolist()
-    points = []
+    data: dict[str, Any] = {"bifurcations": _special_points(dataset)}
+    if "cycle_branch" in dataset:
+        data["cycles"] = _cycle_points(dataset)
+    return data | {"warnings": json.loads(dataset.attrs["warnings"])}
+
+
+def _rows(dataset: "xr.Dataset", table: str) -> Iterator[dict[str, Any]]:
+    """A table's rows as plain values, with a dict for those along `parameter` or `state`."""
+    columns = {}
+    for name, variable in dataset.data_vars.items():
+        if table in variable.dims:
+            column = variable.values.tolist()
+            if variable.dims[-1] in ("parameter", "state"):
+                keys = dataset[variable.dims[-1]].values.tolist()
+                column = [dict(zip(keys, values, strict=True)) for values in column]
+            columns[str(name)] = column
     for values in zip(*columns.values(), strict=True):
-        row = dict(zip(columns, values, strict=True))
+        yield dict(zip(columns, values, strict=True))
+
+
+def _given(entry: dict[str, Any]) -> dict[str, Any]:
+    """Without the keys that do not apply: None, an empty text or NaN."""
+    return {
+        key: value for key, value in entry.items() if value not in (None, "") and value == value
+    }
+
+
+def _special_points(dataset: "xr.Dataset") -> list[dict[str, Any]]:
+    points = []
+    for row in _rows(dataset, "bifurcation"):
         point = {
             "type": row["type"],
-            "parameters": dict(zip(names, row["bifurcation_parameters"], strict=True)),
-            "state": dict(zip(states, row["bifurcation_state"], strict=True)),
+            "parameters": row["bifurcation_parameters"],
+            "state": row["bifurcation_state"],
             "curve": row.get("curve"),
-            "label": row["bifurcation_label"] or None,
+            "label": row["bifurcation_label"],
             "criticality": None if row["criticality"] == "none" else row["criticality"],
             "period": row["onset_period"] if np.isfinite(row["onset_period"]) else None,
             "attracting": row["attracting"],
         }
-        points.append({key: value for key, value in point.items() if value is not None})
-    return {"bifurcations": points, "warnings": json.loads(dataset.attrs["warnings"])}
+        if row["type"] in CODIMENSION_TWO:
+            point |= {name: row.get(name) for name in ("coefficient", "second_coefficient")}
+        points.append(_given(point))
+    return points
+
+
+def _cycle_points(dataset: "xr.Dataset") -> list[dict[str, Any]]:
+    keys = "branch", "parameters", "period", "stable", "minimum", "maximum", "label", "end"
+    return [_given({key: row[f"cycle_{key}"] for key in keys}) for row in _rows(dataset, "cycle")]
 
 
 def as_text(dataset: "xr.Dataset") -> str:
-    points = as_data(dataset)["bifurcations"]
+    points = _special_points(dataset)
     if "curve" in dataset:
         rows = [_curve_row(list(group)) for _, group in groupby(points, lambda p: p["curve"])]
         return "\n".join(aligned(rows)) or "No curve of bifurcations was found."
