@@ -25,19 +25,25 @@ _DATA = (".nc", ".zarr")
     "[default: a free name like STUDY-diagram.nc, or no file with --json]",
 )
 @click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
+@click.option("--period", is_flag=True, help="Add a panel with the cycles' periods.")
 @click.option("--negative", is_flag=True, help="Also follow branches with a negative population.")
 @click.option("--simulate/--no-simulate", default=True, help="Add simulated attractors, or not.")
 @common.solver_options
 @common.workers_option
 @click.option("--progress/--no-progress", default=None, help="Show the progress of a map, or not.")
 def command(
-    study: str, assignments: tuple[str, ...], output: str | None, as_json: bool, **settings: Any
+    study: str,
+    assignments: tuple[str, ...],
+    output: str | None,
+    as_json: bool,
+    period: bool,
+    **settings: Any,
 ) -> None:
     """Draw a bifurcation diagram in one or two parameters, with no start point.
 
-    With one range it follows every branch of equilibria, stable or not, locates the bifurcations
-    and adds simulated cycles and chaos. With two it draws the curves of bifurcations over a
-    simulated map.
+    With one range it follows every branch of equilibria and cycles, stable or not, locates the
+    bifurcations, adds simulated chaos, and says what is stable where. With two it draws the curves
+    of bifurcations and the points where they meet, over a simulated map.
 
     STUDY is a bundled name (see `sweep list`), or a .toml, .ode or SBML file. A range may be
     written A:B:N to simulate N values, and A:B:log for a logarithmic axis.
@@ -56,7 +62,10 @@ def command(
     data, figure = None, None
     if output is not None or not as_json:
         data, figure = _files(default_output(study, "-diagram") if output is None else output)
-    dataset = diagram(study, parse_assignments(assignments), **settings)
+    over = parse_assignments(assignments)
+    if period and sum(isinstance(axis, dict | list | tuple) for axis in over.values()) > 1:
+        raise InputError("--period: only a diagram of one parameter has this panel. Leave it out.")
+    dataset = diagram(study, over, **settings)
     click.echo(
         json.dumps(report.as_data(dataset), indent=2) if as_json else report.as_text(dataset)
     )
@@ -64,7 +73,7 @@ def command(
         save(dataset, data)
         tell(f"Wrote {data}")
     if figure:
-        plot.save(dataset, figure)
+        plot.save(dataset, figure, period=period)
         tell(f"Wrote {figure}")
 
 

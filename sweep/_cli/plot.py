@@ -33,6 +33,7 @@ from sweep._plotting import plot
     help='Draw where a condition such as "a > 2*b" starts to hold. May be repeated.',
 )
 @click.option("--claims", is_flag=True, help="Draw the conditions that the study claims.")
+@click.option("--period", is_flag=True, help="Add a panel with the cycles' periods to a diagram.")
 @click.option("--title", metavar="TEXT", help='Replaces the study\'s title. Give "" for none.')
 def command(result: str, assignments: tuple[str, ...], output: str | None, **choices: Any) -> None:
     """Draw a saved result, or a run that is not finished yet.

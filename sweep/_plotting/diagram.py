@@ -1,4 +1,4 @@
-"""Bifurcation diagrams: branches with simulated attractors, or curves over a simulated map."""
+"""Bifurcation diagrams: branches, cycles and simulated attractors, or curves over a map."""
 
 from itertools import groupby
 from typing import Any
@@ -9,23 +9,35 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 
-from sweep._analysis.diagram.report import stretches
+from sweep._analysis.diagram import stretches
+from sweep._analysis.diagram.kinds import CODIMENSION_TWO, KINDS, OF_CYCLES
 from sweep._core.errors import InputError
-from sweep._plotting import axes, maps, style
+from sweep._plotting import axes, cycles, labels, maps, style
 from sweep._plotting.choices import state_names, states_to_draw
 from sweep._plotting.page import Page
 from sweep._results.dataset import study_of, words
 from sweep._study import ranges
 from sweep._study.roles import role
 
-#: For each type: its name, its marker, and the colour of its curve.
+#: For each type: its marker, and the colour of its curve.
 _TYPES = {
-    "transcritical": ("transcritical", "s", style.INK),
-    "pitchfork": ("pitchfork", "^", "#332288"),
-    "fold": ("fold", "D", "#0050a0"),
-    "hopf": ("Hopf", "o", "#b2182b"),
-    "flip": ("flip", "v", "#882255"),
-    "neimark_sacker": ("Neimark-Sacker", "p", "#005a32"),
+    "transcritical": ("s", style.INK),
+    "pitchfork": ("^", "#332288"),
+    "fold": ("D", "#0050a0"),
+    "hopf": ("o", "#b2182b"),
+    "flip": ("v", "#882255"),
+    "neimark_sacker": ("p", "#005a32"),
+    "cycle_fold": ("d", "#008b8b"),
+    "period_doubling": ("v", "#8e2dc5"),
+    "torus": ("p", "#4d8f00"),
+    "cycle_branch": ("P", "#666666"),
+    "homoclinic": ("*", "#d55e00"),
+    "heteroclinic": ("X", "#8c6d31"),
+    "snic": ("h", "#e0409a"),
+    "bogdanov_takens": ("s", style.INK),
+    "cusp": ("^", style.INK),
+    "bautin": ("o", style.INK),
+    "zero_hopf": ("D", style.INK),
 }
 _LINES: dict[str, Any] = {"stable": "-", "unstable": (0, (4, 2)), "neutral": (0, (1, 1.2))}
 _ATTRACTORS = {
@@ -41,18 +53,23 @@ _MOST_VALUES_WRITTEN = 6
 Legend = dict[str, Any]
 
 
-def draw(dataset: xr.Dataset, page: Page, states: list[str] | None) -> None:
+def draw(dataset: xr.Dataset, page: Page, states: list[str] | None, period: bool) -> None:
     needed = {"parameter", "state", "type", "bifurcation_parameters", "bifurcation_state"}
     needed |= {"criticality", "attracting", "curve" if "curve" in dataset else "branch"}
+    if "cycle_branch" in dataset:
+        columns = "label", "parameters", "period", "stable", "minimum", "maximum", "end"
+        needed |= {f"cycle_{name}" for name in columns}
     if missing := sorted(needed - set(dataset.variables)):
         raise InputError(f"dataset: a diagram needs its variable {missing[0]!r}. Keep that in it.")
     if "state" not in dataset["bifurcation_state"].dims or "parameter" not in dataset.dims:
         raise InputError("dataset: give the whole diagram, and choose panels with states=[...].")
+    if period and "curve" in dataset:
+        raise InputError("period: only a diagram of one parameter has this panel. Leave it out.")
     legend: Legend = {}
     if "curve" in dataset:
         _draw_plane(dataset, page, legend)
     else:
-        _draw_line(dataset, page, states, legend)
+        _draw_line(dataset, page, states, period, legend)
     page.legend([(handle, text) for text, handle in legend.items()])
 
 
@@ -65,22 +82,34 @@ def _set_axis(ax: Axes, dataset: xr.Dataset, index: int) -> None:
     ax.set(**{f"{side}lim": (low, high), f"{side}label": axes.label(name, role(study.model, name))})
 
 
-def _draw_line(dataset: xr.Dataset, page: Page, states: list[str] | None, legend: Legend) -> None:
+def _draw_line(
+    dataset: xr.Dataset, page: Page, states: list[str] | None, period: bool, legend: Legend
+) -> None:
     shown = states_to_draw(dataset, page, states, 1 if page.single else 4)
+    if period and page.single and states is None:
+        shown = []
     outcomes = words(dataset["outcome"]) if "outcome" in dataset else np.array([], dtype=str)
+    on_curve = stretches.continued(dataset)
     has_exponent = "chaos" in outcomes and not page.single
-    heights = [1.0] * len(shown) + [0.55] * has_exponent
+    heights = [1.0] * len(shown) + [0.7] * period + [0.55] * has_exponent
     size = (7.0, 1.3 + sum(heights) * (2.6 if len(shown) == 1 else 1.7))
     panels = page.panels(len(heights), 1, size, sharex=True, height_ratios=heights)[:, 0]
     _set_axis(panels[-1], dataset, 0)
     for ax, name in zip(panels, shown, strict=False):
         column = state_names(dataset).index(name)
         _draw_branches(ax, dataset, column, legend)
-        _draw_points(ax, dataset, column, legend)
+        cycles.draw_extremes(ax, dataset, column, legend)
         if len(outcomes):
-            _draw_attractors(ax, dataset, column, outcomes, legend)
+            _draw_attractors(ax, dataset, column, outcomes, on_curve, legend)
+        _draw_points(ax, dataset, dataset["bifurcation_state"].values[:, column], legend)
         _limit_height(ax, dataset, column, outcomes, page)
         ax.set_ylabel(style.escape(name, 30))
+    if period:
+        ax = panels[len(shown)]
+        if cycles.draw_periods(ax, dataset, (outcomes == "cycle") & ~on_curve, legend):
+            _draw_points(ax, dataset, dataset["onset_period"].values, legend)
+        else:
+            page.note("The diagram has no cycle, and so no period.")
     _write_values(panels[0], dataset)
     if has_exponent:
         _draw_exponents(panels[-1], dataset, outcomes)
@@ -92,11 +121,9 @@ def _draw_line(dataset: xr.Dataset, page: Page, states: list[str] | None, legend
 
 def _draw_branches(ax: Axes, dataset: xr.Dataset, column: int, legend: Legend) -> None:
     x, y = dataset["equilibrium_parameters"].values[:, 0], dataset["equilibrium_state"].values
-    labels, parts = dataset["equilibrium_label"].values, list(stretches(dataset))
+    names, parts = dataset["equilibrium_label"].values, list(stretches.of_equilibria(dataset))
     # The strongest colours go to the equilibria that are stable somewhere.
-    ranked = dict.fromkeys(
-        labels[p.start] for _, p in sorted(parts, key=lambda p: p[0] != "stable")
-    )
+    ranked = dict.fromkeys(names[p.start] for _, p in sorted(parts, key=lambda p: p[0] != "stable"))
     colours = dict(zip(filter(None, ranked), _BRANCH_COLOURS, strict=False))
     for label in sorted(colours):
         legend[style.escape(label, 24)] = Line2D([], [], color=colours[label], linewidth=4)
@@ -108,8 +135,8 @@ def _draw_branches(ax: Axes, dataset: xr.Dataset, column: int, legend: Legend) -
         ax.plot(
             np.insert(x[part], places, np.nan),
             np.insert(heights, places, np.nan),
-            color=colours.get(labels[part.start], style.INK),
-            linestyle=_dashes(stability, list(ranked).index(labels[part.start])),
+            color=colours.get(names[part.start], style.INK),
+            linestyle=_dashes(stability, list(ranked).index(names[part.start])),
             linewidth=1.9 if stability == "stable" else 1.0,
             zorder=4 if stability == "stable" else 3,
         )
@@ -125,23 +152,29 @@ def _dashes(stability: str, rank: int) -> Any:
 
 
 def _caption(kind: str, criticality: str) -> str:
-    return _TYPES[kind][0] + (f", {criticality}" if criticality.endswith("critical") else "")
+    return KINDS[kind][0] + (f", {criticality}" if criticality.endswith("critical") else "")
 
 
-def _draw_points(ax: Axes, dataset: xr.Dataset, column: int, legend: Legend) -> None:
-    x, y = dataset["bifurcation_parameters"].values[:, 0], dataset["bifurcation_state"].values
-    kinds = zip(dataset["type"].values, dataset["criticality"].values, strict=True)
-    for row, (kind, criticality) in enumerate(kinds):
-        (legend[_caption(kind, criticality)],) = ax.plot(
+def _draw_points(ax: Axes, dataset: xr.Dataset, y: np.ndarray, legend: Legend) -> None:
+    """Marks and labels the special points at these heights, leaving out those that are NaN."""
+    x, kinds = dataset["bifurcation_parameters"].values[:, 0], dataset["type"].values
+    sides, rows = dataset["criticality"].values, np.flatnonzero(np.isfinite(y))
+    for row in rows:
+        (marker, colour), kind = _TYPES[kinds[row]], kinds[row]
+        face = colour if kind in OF_CYCLES else style.INK
+        (legend[f"{KINDS[kind][1]}: {_caption(kind, sides[row])}"],) = ax.plot(
             x[row],
-            y[row, column],
+            y[row],
             linestyle="none",
-            marker=_TYPES[kind][1],
-            markersize=5.5,
+            marker=marker,
+            markersize=8 if marker == "*" else 5.5,
             markeredgecolor=style.INK,
-            markerfacecolor="white" if criticality == "subcritical" else style.INK,
+            markeredgewidth=0.5 if kind in OF_CYCLES else 1.0,
+            markerfacecolor="white" if sides[row] == "subcritical" else face,
             zorder=6,
         )
+    ranked = sorted(rows, key=lambda row: not dataset["attracting"].values[row])
+    labels.write(ax, [(x[row], y[row], KINDS[kinds[row]][1]) for row in ranked])
 
 
 def _write_values(ax: Axes, dataset: xr.Dataset) -> None:
@@ -161,18 +194,27 @@ def _write_values(ax: Axes, dataset: xr.Dataset) -> None:
 
 
 def _draw_attractors(
-    ax: Axes, dataset: xr.Dataset, column: int, outcomes: np.ndarray, legend: Legend
+    ax: Axes,
+    dataset: xr.Dataset,
+    column: int,
+    outcomes: np.ndarray,
+    on_curve: np.ndarray,
+    legend: Legend,
 ) -> None:
     x, peaks = dataset["simulation_parameters"].values[:, 0], dataset["peaks"].values[:, column]
     low, high = (dataset[name].values[:, column] for name in ("minimum", "maximum"))
+    dots = np.column_stack([peaks, low, high])
+    # A continued cycle's extremes are curves already, so only its lesser peaks are left to show.
+    inward = np.minimum(dots - low[:, None], high[:, None] - dots)
+    dots[on_curve[:, None] & ~(inward > 0.01 * (high - low)[:, None])] = np.nan
     for outcome, colour in _ATTRACTORS.items():
-        rows = outcomes == outcome
+        rows = (outcomes == outcome) & np.isfinite(dots).any(axis=1)
         if not rows.any():
             continue
         fine = 1.3 if outcome == "cycle" else 0.7
-        ax.plot(np.repeat(x[rows], peaks.shape[1]), peaks[rows].ravel(), c=colour, ms=fine, **_DOTS)
-        ax.plot(np.tile(x[rows], 2), np.r_[low[rows], high[rows]], c=colour, ms=fine, **_DOTS)
-        legend[outcome] = Line2D([], [], color=colour, markersize=3.5, **_DOTS)
+        ax.plot(np.repeat(x[rows], dots.shape[1]), dots[rows].ravel(), c=colour, ms=fine, **_DOTS)
+        caption = outcome + ", simulated" * (outcome == "cycle" and "cycle_branch" in dataset)
+        legend[caption] = Line2D([], [], color=colour, markersize=3.5, **_DOTS)
     if not len(dataset["branch"]) and (rows := outcomes == "equilibrium").any():
         (legend["equilibrium"],) = ax.plot(x[rows], low[rows], ".", color=style.INK, markersize=2)
 
@@ -191,6 +233,9 @@ def _limit_height(
     if len(outcomes):
         moving = np.isin(outcomes, list(_ATTRACTORS))
         core += [dataset[name].values[moving, column] for name in ("minimum", "maximum")]
+    if "cycle_branch" in dataset:
+        stable = dataset["cycle_stable"].values.astype(bool)
+        core += [dataset[f"cycle_{end}"].values[stable, column] for end in ("minimum", "maximum")]
     values = np.concatenate(core)
     values = values[np.isfinite(values)]
     if not len(values) or np.ptp(values) <= 1e-6 * np.abs(values).max():
@@ -201,6 +246,9 @@ def _limit_height(
     below, above = y < values.min() - reach, y > values.max() + reach
     if (below | above).any():
         shown = np.r_[values, y[~np.isin(branch, branch[below | above])]]
+        if "cycle_branch" in dataset:
+            ends = np.ravel([dataset[f"cycle_{end}"][:, column] for end in ("minimum", "maximum")])
+            shown = np.r_[shown, ends[np.abs(ends - np.median(values)) <= reach]]
         margin = 0.05 * (np.ptp(shown) or reach)
         lower, upper = (margin * (1 + 4 * side.any()) for side in (below, above))
         ax.set_ylim(shown.min() - lower, shown.max() + upper)
@@ -246,7 +294,7 @@ def _draw_plane(dataset: xr.Dataset, page: Page, legend: Legend) -> None:
             continue
         (kind, subcritical, matters), rows = key, list(group)
         x, y = places[rows[0] : rows[-1] + 2].T
-        pen: dict[str, Any] = {"color": _TYPES[kind][2], "linewidth": 1.6, "zorder": 4}
+        pen: dict[str, Any] = {"color": _TYPES[kind][1], "linewidth": 1.6, "zorder": 4}
         pen["linestyle"] = (0, (3.5, 1.5)) if subcritical else "-"
         if matters:
             side = "subcritical" if subcritical else sides[rows[len(rows) // 2]]
@@ -255,11 +303,15 @@ def _draw_plane(dataset: xr.Dataset, page: Page, legend: Legend) -> None:
         else:
             faint = True
             if kind not in kinds[attracting]:
-                legend[_TYPES[kind][0]] = Line2D([], [], color=pen["color"], linewidth=1.6)
+                legend[KINDS[kind][0]] = Line2D([], [], color=pen["color"], linewidth=1.6)
             pen["path_effects"] = [withStroke(linewidth=1.5, foreground="white")]
             ax.plot(x, y, **pen | {"linewidth": 0.8, "linestyle": (0, (1, 1.5)), "zorder": 3})
     if faint:
         dotted = Line2D([], [], color=style.INK, linewidth=0.8, linestyle=(0, (1, 1.5)))
-        legend["on an unstable\nequilibrium"] = dotted
+        of_cycles = np.isin(kinds[~attracting], list(OF_CYCLES)).any()
+        legend["on an unstable\nequilibrium" + " or cycle" * bool(of_cycles)] = dotted
+    _draw_points(
+        ax, dataset, np.where(np.isin(kinds, list(CODIMENSION_TWO)), places[:, 1], np.nan), legend
+    )
     for index in range(2):
         _set_axis(ax, dataset, index)

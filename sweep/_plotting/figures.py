@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from sweep._core.errors import InputError
 from sweep._core.text import quoted
+from sweep._model import checks
 from sweep._plotting import style
 from sweep._plotting.axes import fixed_values
 from sweep._plotting.choices import check_states
@@ -49,6 +50,7 @@ def draw(
     states: str | Sequence[str] | None = None,
     condition: str | Sequence[str] | None = None,
     claims: bool = False,
+    period: bool = False,
     title: str | None = None,
 ) -> Figure:
     kind = kind_of(dataset)
@@ -60,8 +62,13 @@ def draw(
         )
     if (condition or claims) and kind != "sweep":
         raise InputError("condition: only a sweep can be compared with one. Leave it out.")
+    if checks.flag(period, "period") and kind != "diagram":
+        fix = "Draw the variable 'period' instead." if kind == "sweep" else "Leave it out."
+        raise InputError(f"period: only a diagram has this panel. {fix}")
     if variable is not None and kind not in _NEEDS:
-        raise InputError("variable: this kind of result has one figure only. Leave it out.")
+        is_panel = (kind, variable) == ("diagram", "period")
+        fix = "Add the panel with --period, or period=True." if is_panel else "Leave it out."
+        raise InputError(f"variable: this kind of result has one figure only. {fix}")
     if "state" in dataset.coords and "state" not in dataset.dims:
         dataset = _with_state(dataset)
     names = check_states(dataset, states)
@@ -77,6 +84,8 @@ def draw(
             page.legend(entries + conditions.entries(borders))
         elif kind == "trajectory":
             import_module("sweep._plotting.trajectories").draw(dataset, page, variable, names)
+        elif kind == "diagram":
+            import_module("sweep._plotting.diagram").draw(dataset, page, names, period)
         else:
             import_module(f"sweep._plotting.{kind}").draw(dataset, page, names)
         if title is None:

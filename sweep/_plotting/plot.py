@@ -30,6 +30,7 @@ def plot(
     states: str | Sequence[str] | None = None,
     condition: str | Sequence[str] | None = None,
     claims: bool = False,
+    period: bool = False,
     title: str | None = None,
 ) -> "Figure":
     """Draw a result of `run`, `trajectory`, `equilibria` or `diagram`, and return the figure.
@@ -43,6 +44,7 @@ def plot(
         states: The states to show, in order.
         condition: Inequalities such as "e > m*(b + c1)/(a*r)", whose borders are drawn on a sweep.
         claims: Draw the conditions that the study claims.
+        period: Add a panel with the cycles' periods to a diagram. With `ax`, draw only that.
         title: Replaces the study's title. Give "" for none.
     """
     from matplotlib import pyplot
@@ -51,9 +53,10 @@ def plot(
     from sweep._plotting.figures import draw
 
     choices: dict[str, Any] = {"condition": condition, "claims": claims, "title": title}
+    choices |= {"variable": variable, "states": states, "period": period}
     opened: Any = open_result if isinstance(dataset, str | os.PathLike) else nullcontext
     with opened(dataset) as result:
-        return draw(result, pyplot.figure, ax, variable=variable, states=states, **choices)
+        return draw(result, pyplot.figure, ax, **choices)
 
 
 def check_path(path: PathLike) -> None:

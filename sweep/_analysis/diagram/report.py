@@ -1,19 +1,30 @@
-"""A diagram's special points and stable stretches, as JSON data and as text."""
+"""A diagram's special points, cycles and stable stretches, as JSON data and as text."""
 
 import json
+from collections import Counter
 from collections.abc import Iterator
 from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from sweep._analysis.diagram import stretches
+from sweep._analysis.diagram.kinds import CODIMENSION_TWO, CONNECTIONS, OF_CYCLES
 from sweep._core.text import aligned
+from sweep._results.dataset import words
 
 if TYPE_CHECKING:
     import xarray as xr
 
-CODIMENSION_TWO = ("bogdanov_takens", "cusp", "bautin", "zero_hopf")
 _MOST_STATES = 6  # in one line of the table
+_ENDS = {"range": "the range's edge", "unfinished": "an unfinished end"}
+_SIMULATED = {
+    "equilibrium": "an equilibrium",
+    "cycle": "cycles",
+    "quasiperiodic": "a torus",
+    "chaos": "chaos",
+    "heteroclinic": "a heteroclinic cycle",
+}
 
 
 def as_data(dataset: "xr.Dataset") -> dict[str, Any]:
@@ -71,10 +82,25 @@ def _cycle_points(dataset: "xr.Dataset") -> list[dict[str, Any]]:
 def as_text(dataset: "xr.Dataset") -> str:
     points = _special_points(dataset)
     if "curve" in dataset:
-        rows = [_curve_row(list(group)) for _, group in groupby(points, lambda p: p["curve"])]
-        return "\n".join(aligned(rows)) or "No curve of bifurcations was found."
-    specials = "\n".join(aligned([_point_row(point) for point in points]))
-    return "\n\n".join([specials or "No bifurcation was found.", _stable_stretches(dataset)])
+        on_curves = [point for point in points if point["type"] not in CODIMENSION_TWO]
+        curves = [_curve_row(list(group)) for _, group in groupby(on_curves, lambda p: p["curve"])]
+        blocks = [
+            _table(curves) or "No curve of bifurcations was found.",
+            _table([_point_row(point) for point in points if point["type"] in CODIMENSION_TWO]),
+        ]
+    else:
+        branches = groupby(_cycle_points(dataset), lambda point: point["branch"])
+        blocks = [
+            _table([_point_row(point) for point in points]) or "No bifurcation was found.",
+            _stable_stretches(dataset),
+            _table([_cycle_row(list(group)) for _, group in branches]),
+            "What is stable:\n" + _table(_regime_rows(dataset)),
+        ]
+    return "\n\n".join(filter(None, blocks))
+
+
+def _table(rows: list[list[str]]) -> str:
+    return "\n".join(aligned(rows))
 
 
 def _pairs(values: dict[str, float], digits: int) -> str:
@@ -86,7 +112,10 @@ def _point_row(point: dict[str, Any]) -> list[str]:
     details = [point["criticality"]] if "criticality" in point else []
     details += [f"period {point['period']:.6g}"] if "period" in point else []
     details += [] if point["attracting"] else ["already unstable"]
+    numbers = [f"{point[k]:.6g}" for k in ("coefficient", "second_coefficient") if k in point]
+    details += [f"coefficient{'s' * (len(numbers) - 1)} {' and '.join(numbers)}"] * bool(numbers)
     where = f"{point['label']}: " if "label" in point else ""
+    where += "maxima " * (point["type"] in OF_CYCLES.keys() - CONNECTIONS.keys())
     state = where + _pairs(point["state"], 6)
     return [point["type"], _pairs(point["parameters"], 10), state, ", ".join(details)]
 
@@ -101,27 +130,87 @@ def _curve_row(points: list[dict[str, Any]]) -> list[str]:
     return [*name, course, ", ".join(filter(None, details))]
 
 
-def stretches(dataset: "xr.Dataset") -> Iterator[tuple[str, slice]]:
-    """Each stretch's stability and its rows. Neighbours share the special point between them."""
-    branch, stability = dataset["branch"].values, dataset["equilibrium_stability"].values
+def _cycle_row(points: list[dict[str, Any]]) -> list[str]:
+    ends = [point.get("end", "unfinished") for point in (points[0], points[-1])]
+    first, last = (
+        f"{_ENDS.get(end, end)} at {_pairs(point['parameters'], 7)}"
+        for end, point in zip(ends, (points[0], points[-1]), strict=True)
+    )
+    course = f"from {first} to {last}"
+    if "closed" in ends:
+        (name,) = points[0]["parameters"]
+        values = [point["parameters"][name] for point in points]
+        course = f"closed, for {name} from {_span(values, 7)}"
+    periods = [point["period"] for point in points]
+    endless = not CONNECTIONS.keys().isdisjoint(ends)
+    period = f"{min(periods):.4g} to infinity" if endless else _span(periods, 4)
+    stable = [point["stable"] for point in points[1:-1] or points]
+    stability = "stable" if all(stable) else "partly stable" if any(stable) else "unstable"
+    name = f"cycle {points[0]['branch']}"
+    return [name, points[0].get("label", ""), course, f"period {period}, {stability}"]
 
-    def piece(row: int) -> str | None:
-        ends = set(stability[row : row + 2])
-        if branch[row] != branch[row + 1]:
-            return None
-        return next(word for word in ("unstable", "stable", "neutral") if word in ends)
 
-    pieces = [(word, list(rows)) for word, rows in groupby(range(len(branch) - 1), piece)]
-    for word, rows in pieces:
-        if word:
-            yield word, slice(rows[0], rows[-1] + 2)
+def _span(values: Any, digits: int) -> str:
+    return " to ".join(dict.fromkeys(f"{end(values):.{digits}g}" for end in (min, max)))
+
+
+def _together(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def _continued_names(regime: stretches.Regime) -> list[str]:
+    names = [
+        (f"equilibrium {label}" if label else "an equilibrium")
+        if count == 1
+        else f"{count} equilibria {label}".strip()
+        for label, count in Counter(regime.equilibria).items()
+    ]
+    return names + [
+        f"cycle {branch}" if count == 1 else f"{count} cycles of branch {branch}"
+        for branch, count in Counter(regime.cycles).items()
+    ]
+
+
+def _regime_rows(dataset: "xr.Dataset") -> list[list[str]]:
+    """For each stretch its attractors: the continued ones, then what only simulation found."""
+    values, outcomes = np.empty(0), np.empty(0, str)
+    if "outcome" in dataset:
+        others = ~stretches.continued(dataset)
+        values = dataset["simulation_parameters"].values[others, 0]
+        outcomes = words(dataset["outcome"])[others]
+    name, rows, regimes = dataset["parameter"].item(), [], stretches.regimes(dataset)
+    for regime in regimes:
+        # On a border, the simulation may have found the neighbour's attractor.
+        borders = [regime.low] * (regime != regimes[0]) + [regime.high] * (regime != regimes[-1])
+        inside = (regime.low <= values) & (values <= regime.high)
+        inside &= ~np.isclose(values[:, None], borders, rtol=1e-6, atol=0).any(axis=1)
+        # A start that lacks a species can rest at an equilibrium which is unstable.
+        inside &= (outcomes != "equilibrium") | (not dataset.sizes["equilibrium"])
+        seen = {
+            noun: _span(values[rows_of], 4)
+            for outcome, noun in _SIMULATED.items()
+            if (rows_of := inside & (outcomes == outcome)).any()
+        }
+        simulated = _together([f"{noun} ({name} = {span})" for noun, span in seen.items()])
+        text = _together(_continued_names(regime))
+        if len(regime.equilibria + regime.cycles) > 1:
+            text += " coexist" + f", and in simulation also {simulated}" * bool(seen)
+        elif text:
+            text += f", which in simulation coexists with {simulated}" * bool(seen)
+        elif seen:
+            text = f"in simulation, {simulated}"
+        else:
+            text = "no equilibrium" + " or cycle" * ("cycle_branch" in dataset) + " that was found"
+            text += "; the model's start diverges" * bool("diverged" in outcomes[inside])
+        rows.append([f"  {name} from {regime.low:.7g} to {regime.high:.7g}", text])
+    return rows
 
 
 def _stable_stretches(dataset: "xr.Dataset") -> str:
     name, values = dataset["parameter"].item(), dataset["equilibrium_parameters"].values[:, 0]
     labels, branch = dataset["equilibrium_label"].values, dataset["branch"].values
     spans: dict[tuple[int, float], list[tuple[float, float, str]]] = {}
-    for stability, part in stretches(dataset):
+    for stability, part in stretches.of_equilibria(dataset):
         if stability == "stable":
             own = np.flatnonzero(branch == branch[part.start])
             # A closed branch begins and ends amid one stretch.
@@ -134,4 +223,4 @@ def _stable_stretches(dataset: "xr.Dataset") -> str:
             spans.setdefault((own[0], -1 if joins else part.start), []).append(span)
     rows = [(min(group)[0], max(b for _, b, _ in group), group[0][2]) for group in spans.values()]
     table = [[label, f"stable for {name} from {a:.7g} to {b:.7g}"] for a, b, label in sorted(rows)]
-    return "\n".join(aligned(table)) or "No stable equilibrium was found."
+    return _table(table) or "No stable equilibrium was found."

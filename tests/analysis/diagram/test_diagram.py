@@ -71,7 +71,7 @@ def test_stable_is_solid_and_unstable_is_dashed(cascade):
         if line.get_linestyle() != "None"
     }
     assert spans == {("-", 2.5, 3), ("--", 3, 4), ("--", 2.5, 4)}
-    assert {"steady", "extinct", "flip, supercritical", "cycle", "chaos"} <= set(legend)
+    assert {"steady", "extinct", "PD: flip, supercritical", "chaos"} <= set(legend)
 
 
 def test_curves_lie_over_the_simulated_map(tmp_path):

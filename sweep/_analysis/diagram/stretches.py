@@ -1,0 +1,119 @@
+"""Reads from a diagram of one parameter what is stable where."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import groupby, pairwise
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sweep._results.dataset import study_of, words
+from sweep._study import ranges
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_SAME_VALUE = 1e-7  # relative: ends of stretches that are closer than this print alike
+_ON_CURVE = 0.05  # of a period or an extent, for straight lines between continued points
+
+
+@dataclass(frozen=True, slots=True)
+class Regime:
+    """A stretch of the parameter in which the same continued attractors exist."""
+
+    low: float
+    high: float
+    equilibria: tuple[str, ...]  # a label for each stable one, which may be empty
+    cycles: tuple[int, ...]  # the branch of each stable one
+
+
+def _runs(branch: np.ndarray, pieces: list[str]) -> Iterator[tuple[str, slice]]:
+    """Joins the pieces between neighbouring rows that are alike, within each branch."""
+    inside = np.where(branch[:-1] == branch[1:], pieces, "")
+    for word, group in groupby(range(len(inside)), inside.__getitem__):
+        if word:
+            rows = list(group)
+            yield str(word), slice(rows[0], rows[-1] + 2)
+
+
+def of_equilibria(dataset: "xr.Dataset") -> Iterator[tuple[str, slice]]:
+    """Each stretch's stability and its rows. Neighbours share the special point between them."""
+    pieces = [
+        next(word for word in ("unstable", "stable", "neutral") if word in ends)
+        for ends in pairwise(dataset["equilibrium_stability"].values)
+    ]
+    return _runs(dataset["branch"].values, pieces)
+
+
+def of_cycles(dataset: "xr.Dataset") -> Iterator[tuple[str, slice]]:
+    """Likewise for the branches of cycles, if there are any."""
+    if "cycle_branch" not in dataset:
+        return iter(())
+    stable = dataset["cycle_stable"].values.astype(bool)
+    # At a special point a multiplier is on the unit circle, so the neighbouring row decides.
+    special = np.isin(dataset["cycle_parameters"].values, dataset["bifurcation_parameters"].values)
+    ordinary = ~special[:, 0] & np.isin(dataset["cycle_end"].values, ["", "range", "unfinished"])
+    pieces = [
+        "stable" if (ends[counts] if counts.any() else ends).all() else "unstable"
+        for ends, counts in (
+            (stable[k : k + 2], ordinary[k : k + 2]) for k in range(len(stable) - 1)
+        )
+    ]
+    return _runs(dataset["cycle_branch"].values, pieces)
+
+
+def regimes(dataset: "xr.Dataset") -> list[Regime]:
+    """The whole range, cut wherever a stable equilibrium or cycle comes or goes."""
+
+    def stable(table: str, name: str, parts: Iterator[tuple[str, slice]]) -> list:
+        return [
+            (dataset[name].values[part.start].item(), dataset[table].values[part, 0])
+            for stability, part in parts
+            if stability == "stable"
+        ]
+
+    def passing(paths: list, value: float) -> tuple:
+        # The two arms of a pitchfork are one stretch, which passes each value twice.
+        return tuple(sorted(n for n, path in paths for turn in np.diff(path < value) if turn))
+
+    rest = stable("equilibrium_parameters", "equilibrium_label", of_equilibria(dataset))
+    moving = stable("cycle_parameters", "cycle_branch", of_cycles(dataset))
+    ends = ranges.ends(study_of(dataset).sweep[dataset["parameter"].item()])
+    cuts = np.unique([*ends, *(end(path) for _, path in rest + moving for end in (min, max))])
+    apart = np.diff(cuts) > _SAME_VALUE * np.abs(cuts[1:])
+    cuts = np.r_[cuts[0], cuts[1:][apart]] if apart.any() else np.array(ends)
+    found = []
+    for (equilibria, cycles), group in groupby(
+        pairwise(cuts), lambda span: (passing(rest, sum(span) / 2), passing(moving, sum(span) / 2))
+    ):
+        spans = list(group)
+        found.append(Regime(spans[0][0], spans[-1][1], equilibria, cycles))
+    return found
+
+
+def continued(dataset: "xr.Dataset") -> np.ndarray:
+    """For each simulated attractor, whether it is a cycle that lies on a continued branch."""
+    found = np.zeros(dataset.sizes.get("simulation", 0), bool)
+    if "cycle_branch" not in dataset or not len(found):
+        return found
+    # An angle's extremes depend on where the turns are counted from.
+    plain = ~np.isin(dataset["state"].values, list(study_of(dataset).model.angles))
+
+    def measures(prefix: str) -> np.ndarray:
+        low, high = (dataset[prefix + end].values[:, plain] for end in ("minimum", "maximum"))
+        return np.column_stack([dataset[prefix + "period"].values, low, high])
+
+    curve, simulated = measures("cycle_"), measures("")
+    low, high = np.split(curve[:, 1:], 2, axis=1)
+    # A state that hardly moves is judged by its size, and an absent one by the others' sizes.
+    extent = high - low + 0.01 * np.abs(high) + 1e-6 * np.abs(high).max(initial=0)
+    slack = _ON_CURVE * np.column_stack([curve[:, 0], extent, extent])
+    lowest = np.minimum((curve - slack)[:-1], (curve - slack)[1:])
+    highest = np.maximum((curve + slack)[:-1], (curve + slack)[1:])
+    path, joined = dataset["cycle_parameters"].values[:, 0], np.diff(dataset["cycle_branch"]) == 0
+    values = dataset["simulation_parameters"].values[:, 0]
+    for row in np.flatnonzero(words(dataset["outcome"]) == "cycle"):
+        here = joined & (np.sign(path[:-1] - values[row]) * np.sign(path[1:] - values[row]) <= 0)
+        between = (lowest[here] <= simulated[row]) & (simulated[row] <= highest[here])
+        found[row] = between.all(axis=1).any()
+    return found

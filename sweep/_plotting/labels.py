@@ -1,0 +1,101 @@
+"""Short labels beside points, placed so that they cover neither each other nor the points."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
+from matplotlib.patheffects import withStroke
+from matplotlib.text import Text
+
+from sweep._plotting import style
+
+Mark = tuple[float, float, str]
+
+# Lengths are in points.
+_GAPS = (5, 12, 20, 30, 42)  # between a point and its label; all but the first get a line
+_MARKER = 3.5  # a marker's radius
+_SAME_PLACE = 2.0  # equal labels this close are written once
+_TURNS = np.radians([90, 45, 135, 270, 315, 225, 0, 180, 68, 112, 292, 248, 22, 158, 338, 202])
+_DIRECTIONS = np.column_stack([np.cos(_TURNS), np.sin(_TURNS)])
+
+
+def write(ax: Axes, marks: Sequence[Mark]) -> None:
+    """The first marks get the best places. One for which there is no room gets no label."""
+    if marks:
+        ax.add_artist(_Placer(ax, marks))
+
+
+class _Placer(Artist):
+    """Moves the labels just before they are drawn, since only then is the panel's size known."""
+
+    zorder = 6.5
+
+    def __init__(self, ax: Axes, marks: Sequence[Mark]) -> None:
+        super().__init__()
+        self.set_in_layout(False)
+        self._ax = ax
+        self._labels = [
+            ax.annotate(
+                text,
+                (x, y),
+                xytext=(0, 0),
+                textcoords="offset points",
+                ha="center",
+                va="center",
+                fontsize=7.5,
+                color=style.INK,
+                zorder=7,
+                in_layout=False,
+                path_effects=[withStroke(linewidth=2, foreground="white")],
+                arrowprops={"arrowstyle": "-", "linewidth": 0.4, "shrinkA": 0, "shrinkB": 3},
+                bbox={"pad": 0.5, "facecolor": "none", "edgecolor": "none"},
+            )
+            for x, y, text in marks
+        ]
+
+    def _ink(self) -> np.ndarray:
+        """Places along all that is drawn in the panel, in pixels."""
+        found = [np.empty((0, 2))]
+        for line in self._ax.lines:
+            path = line.get_transform().transform(np.asarray(line.get_xydata()))
+            path = path[np.isfinite(path).all(axis=1)]
+            if line.get_linestyle() != "None" and len(path) > 1:
+                along = np.r_[0, np.cumsum(np.hypot(*np.diff(path, axis=0).T))]
+                count = min(along[-1] / self._ax.figure.dpi * 36 + 2, 2000)
+                even = np.linspace(0, along[-1], int(count))
+                path = np.column_stack([np.interp(even, along, side) for side in path.T])
+            found.append(path[:: len(path) // 2000 + 1])
+        return np.vstack(found)
+
+    def draw(self, renderer: RendererBase) -> None:
+        point = self._ax.figure.dpi / 72
+        places = self._ax.transData.transform([label.xy for label in self._labels]) / point
+        corner, opposite = self._ax.bbox.get_points() / point
+        ink, texts = self._ink() / point, np.array([label.get_text() for label in self._labels])
+        centres, halves = places, np.full_like(places, _MARKER)  # of the boxes that are taken
+        gaps = np.repeat(_GAPS, len(_DIRECTIONS))
+        directions = np.tile(_DIRECTIONS, (len(_GAPS), 1))
+        for k, (label, place) in enumerate(zip(self._labels, places, strict=True)):
+            label.set_visible(True)
+            half = Text.get_window_extent(label, renderer).size / point / 2 + 0.8
+            reach = directions / np.abs(directions).max(axis=1, keepdims=True)
+            spots = place + gaps[:, None] * directions + reach * half
+            free = ((corner + half <= spots) & (spots <= opposite - half)).all(axis=1)
+            free &= ~(np.abs(spots[:, None] - centres) < half + halves).all(axis=2).any(axis=1)
+            twins = (texts[:k] == texts[k]) & (np.hypot(*(places[:k] - place).T) < _SAME_PLACE)
+            if twins.any() or not free.any():
+                label.set_visible(False)
+                continue
+            near = ink[(np.abs(ink - place) < _GAPS[-1] + 2 * half).all(axis=1)]
+            covered = (np.abs(spots[:, None] - near) < half).all(axis=2).sum(axis=1)
+            # Without a line, a label must be nearer to its own point than to any other.
+            distances = np.linalg.norm(spots[:, None] - places, axis=2)
+            astray = distances.min(axis=1) < distances[:, k] - _SAME_PLACE
+            cost = gaps + 6 * np.sqrt(covered) + 12 * astray
+            best = np.where(free, cost, np.inf).argmin()
+            label.xyann = tuple(spots[best] - place)
+            assert label.arrow_patch is not None
+            label.arrow_patch.set_visible(gaps[best] > _GAPS[0])
+            centres, halves = np.vstack([centres, spots[best]]), np.vstack([halves, half])
