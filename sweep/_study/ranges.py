@@ -180,6 +180,13 @@ def ends(axis: Axis) -> tuple[float, float]:
     return min(values), max(values)
 
 
+def margin(axis: Axis, values: Any, tolerance: float) -> np.ndarray:
+    """How far a claimed value may be off. Near zero, where no share would do, the range sets it."""
+    low, high = ends(axis)
+    least = 0.0 if scale(axis) == "log" else (high - low) / 100
+    return np.asarray(tolerance * np.maximum(np.abs(values), least))
+
+
 def at(axis: Mapping[str, Any], indices: np.ndarray) -> np.ndarray:
     """Some values of a range, as numpy's linspace or geomspace has them, without the others."""
     start, stop, last = axis["start"], axis["stop"], axis["num"] - 1

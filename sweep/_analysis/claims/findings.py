@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from sweep._analysis.claims import bifurcations
 from sweep._analysis.claims.evidence import Evidence, linearise, simulate
 from sweep._analysis.claims.points import Points, choose
 from sweep._analysis.claims.reading import Claim, read_claims, read_runs
@@ -78,8 +79,20 @@ def _weigh(claim: Claim, points: Points, evidence: Evidence) -> Finding:
     return Finding(claim=claim.statement, finding=finding, verdict=verdict, counterexample=values)
 
 
-def _test(claim: Claim, chosen: Mapping[str, Points], options: Mapping[str, Any]) -> Finding:
+def _test(
+    claim: Claim,
+    chosen: Mapping[str, Points],
+    diagrams: bifurcations.Diagrams,
+    options: Mapping[str, Any],
+) -> Finding:
     found = {}
+    if claim.bifurcation:
+        for name, study in claim.studies.items():
+            with checks.inside(claim.place):
+                verdict, text = bifurcations.weigh(
+                    claim.bifurcation, study, claim.tolerance, diagrams
+                )
+            found[name] = Finding(claim=claim.statement, finding=text, verdict=verdict)
     for name, points in chosen.items():
         evidence = linearise(claim, points) if claim.subject else simulate(claim, points, **options)
         found[name] = _weigh(claim, points, evidence)
@@ -129,8 +142,10 @@ def findings(study_like: Any, **options: Any) -> Iterator[Finding]:
         plans = []
         for claim in read_claims(study):
             with checks.inside(claim.place):
-                plans.append((claim, {n: choose(claim, s) for n, s in claim.studies.items()}))
+                sampled = {} if claim.bifurcation else claim.studies
+                plans.append((claim, {n: choose(claim, s) for n, s in sampled.items()}))
     if study.model.equilibria:
         yield _test_formulas(study)
+    diagrams = bifurcations.Diagrams(**options)
     for claim, chosen in plans:
-        yield _test(claim, chosen, options)
+        yield _test(claim, chosen, diagrams, options)

@@ -63,11 +63,7 @@ class _Regions:
         return np.asarray(assumed * (1 + inside))
 
     def margin(self, name: str, values: np.ndarray) -> np.ndarray:
-        """How far a boundary may be off. Near zero, where no share would do, the range sets it."""
-        axis = self.study.sweep[name]
-        low, high = ranges.ends(axis)
-        least = 0.0 if ranges.scale(axis) == "log" else (high - low) / 100
-        return np.asarray(self.claim.tolerance * np.maximum(np.abs(values), least))
+        return ranges.margin(self.study.sweep[name], values, self.claim.tolerance)
 
     def astride(self, columns: Columns, name: str, shape: tuple[int, ...], along: int) -> Columns:
         """Points just on either side of where a boundary crosses the grid lines of one axis."""

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from sweep._analysis.claims import assertions
+from sweep._analysis.claims import assertions, bifurcations
 from sweep._analysis.claims.assertions import OF_A_TRAJECTORY, OF_AN_EQUILIBRIUM, Assertion
 from sweep._core.errors import InputError
 from sweep._core.text import listed, quoted, suggestion
@@ -18,7 +18,7 @@ from sweep._study.study import SOLVER_KEYS, Study, step_axis
 from sweep_kernels.symbolic.expr import COMPARISONS, Expr, names_in
 
 _SCOPE = ("run", "values", "solver", "over", "where", "assuming", "equilibrium", "tolerance")
-_CORRECTION_KEYS = ("text", *_SCOPE, *assertions.KEYS)
+_CORRECTION_KEYS = ("text", *_SCOPE, *assertions.KEYS, *bifurcations.KEYS)
 CLAIM_KEYS = (*_CORRECTION_KEYS, "erratum", "correction")
 TOLERANCE = 1e-3
 
@@ -33,6 +33,7 @@ class Claim:
     subject: str  # the equilibrium's name, or "" for a claim about trajectories
     formula: dict[str, Expr]
     assertions: list[Assertion]
+    bifurcation: bifurcations.Bifurcation | None  # instead of assertions
     where: Expr | None
     where_text: str
     assuming: Expr | None
@@ -87,7 +88,8 @@ def _assertions(keys: Mapping[str, Any], study: Study, where: str) -> list[Asser
         fix = "a trajectory. Remove" if about_equilibrium else "an equilibrium. Name it with"
         raise InputError(f"{key(where, name)}: this describes {fix} the key equilibrium.")
     if not given and not about_equilibrium:
-        raise InputError(f"{where}: nothing is claimed. Add one of: {listed(assertions.KEYS)}.")
+        known = listed([*assertions.KEYS, "bifurcation"])
+        raise InputError(f"{where}: nothing is claimed. Add one of: {known}.")
     if given.get("exists") is False and len(given) > 1:
         raise InputError(f"{where}.exists: what does not exist has no properties. Remove them.")
     given = given or {"exists": True}
@@ -116,7 +118,10 @@ def _studies(
             base = resolve(study, fixed, keep_axes=ranging and not over, **solver)
         with checks.inside(key(where, "over")):
             base = resolve(base, over)
-        if (ranging or "over" in keys) and not (base.sweep or base.points):
+        if "bifurcation" in keys and not over:
+            own = {axis: study.sweep[axis] for axis in keys.get("at", ()) if axis in study.sweep}
+            base = replace(base, sweep=own)
+        elif (ranging or "over" in keys) and not (base.sweep or base.points):
             raise InputError(
                 f"{where}: there is no range to test the claim over. Add one, as in "
                 "over = { e = { start = 1, stop = 4, num = 200 } }."
@@ -152,7 +157,9 @@ def _statement(keys: Mapping[str, Any], claim: Claim) -> str:
     settings = assertions.coordinates_text(keys.get("values", {}) | keys.get("solver", {}))
     heads = [claim.subject, runs and f"run{'s' * (len(runs) > 1)} {', '.join(runs)}", settings]
     statement = "; ".join(assertion.text for assertion in claim.assertions)
-    if claim.where is not None:
+    if claim.bifurcation:
+        statement = claim.bifurcation.text
+    elif claim.where is not None:
         statement += f", exactly where {claim.where_text}"
     elif any(study.sweep or study.points for study in claim.studies.values()):
         statement += ", everywhere"
@@ -165,6 +172,7 @@ def _statement(keys: Mapping[str, Any], claim: Claim) -> str:
 def _claim(
     keys: Mapping[str, Any], study: Study, runs: Mapping[str, dict[str, float]], where: str
 ) -> Claim:
+    bifurcation = bifurcations.read(keys, where)
     subject, formula = _subject(keys.get("equilibrium"), study, key(where, "equilibrium"))
     erratum = keys.get("erratum", "correction" in keys)
     tolerance = checks.positive(keys.get("tolerance", TOLERANCE), key(where, "tolerance"))
@@ -180,7 +188,8 @@ def _claim(
         own_axes="over" in keys,
         subject=subject,
         formula=formula,
-        assertions=_assertions(keys, study, where),
+        assertions=[] if bifurcation else _assertions(keys, study, where),
+        bifurcation=bifurcation,
         where=_condition(keys.get("where"), study, key(where, "where")),
         where_text=keys.get("where", ""),
         assuming=_condition(keys.get("assuming"), study, key(where, "assuming")),
@@ -190,6 +199,9 @@ def _claim(
     )
     for resolved in claim.studies.values():
         _check_steps(keys, resolved, where)
+        if bifurcation:
+            with checks.inside(where):
+                bifurcations.place(bifurcation, resolved)
     return replace(claim, statement=_statement(keys, claim))
 
 
@@ -197,8 +209,8 @@ def _corrected(keys: Mapping[str, Any], where: str) -> dict[str, Any]:
     """A correction keeps the claim's keys, but any assertion in it replaces all of the claim's."""
     changes = checks.table(keys["correction"], where, _CORRECTION_KEYS)
     dropped = {"text", "erratum", "correction"}
-    if changes.keys() & assertions.KEYS:
-        dropped |= set(assertions.KEYS)
+    if changes.keys() & {*assertions.KEYS, "bifurcation"}:
+        dropped |= {*assertions.KEYS, "criticality"}
     return {name: value for name, value in keys.items() if name not in dropped} | changes
 
 
