@@ -79,7 +79,7 @@ class _Placer(Artist):
         directions = np.tile(_DIRECTIONS, (len(_GAPS), 1))
         for k, (label, place) in enumerate(zip(self._labels, places, strict=True)):
             label.set_visible(True)
-            half = Text.get_window_extent(label, renderer).size / point / 2 + 0.8
+            half = np.array(Text.get_window_extent(label, renderer).size) / point / 2 + 0.8
             reach = directions / np.abs(directions).max(axis=1, keepdims=True)
             spots = place + gaps[:, None] * directions + reach * half
             free = ((corner + half <= spots) & (spots <= opposite - half)).all(axis=1)

@@ -170,7 +170,7 @@ def weigh(
     meant = alike & (distance <= 1) & ((sides == claimed.criticality) | (not claimed.criticality))
 
     def described(chosen: np.ndarray) -> str:
-        texts = {}
+        texts: dict[str, None] = {}
         for row in sorted(np.flatnonzero(chosen), key=distance.__getitem__):
             at = ", ".join(f"{n} = {v:.8g}" for n, v in zip(study.sweep, places[row], strict=True))
             side = "" if sides[row] == "none" else f"{sides[row]} "
