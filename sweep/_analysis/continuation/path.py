@@ -68,14 +68,15 @@ def _passes(curve: Curve, a: Point, b: Point, share: float, z: np.ndarray) -> bo
     return point is not None and curve.metric.distance(z, point.z) < tolerance
 
 
-def trace(curve: Curve, start: Point, atlas: Atlas) -> Path:
+def trace(curve: Curve, start: Point, atlas: Atlas | None = None) -> Path:
     """Follows the curve both ways from `start`, and enters it in the atlas."""
     path = Path([curve.measure(start)], [start], [])
     if not _extend(curve, path, atlas):
         _reverse(curve, path)
         _extend(curve, path, atlas)
         _reverse(curve, path)
-    atlas.add(path.steps)
+    if atlas:
+        atlas.add(path.steps)
     return path
 
 
@@ -86,7 +87,7 @@ def _reverse(curve: Curve, path: Path) -> None:
         curve.turn_round(point)
 
 
-def _extend(curve: Curve, path: Path, atlas: Atlas) -> bool:
+def _extend(curve: Curve, path: Path, atlas: Atlas | None) -> bool:
     """Steps on from the last point until there is a reason to stop. True if the path closed."""
     length, home, a = curve.first, path.steps[0], None
     known: list[Point] = []
@@ -120,7 +121,7 @@ def _extend(curve: Curve, path: Path, atlas: Atlas) -> bool:
             b, turn, closed, length = curve.measure(beyond), 0.0, False, 1e-4
             path.points.append(b)
         path.steps.append(b)
-        known = [*known, b] if atlas.covers(curve, b.z) else []
+        known = [*known, b] if atlas and atlas.covers(curve, b.z) else []
         # A short stretch in common may be only a crossing at a shallow angle.
         if known and metric.distance(known[0].z, b.z) > 2 * curve.longest:
             del path.steps[path.steps.index(known[0]) + 1 :]

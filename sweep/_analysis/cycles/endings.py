@@ -106,7 +106,9 @@ def _connection(steps: Sequence[Point], span: float, folds: Sequence[np.ndarray]
         if near and abs(powers[1] - 2) < 0.2 and distance(last, np.array(state)) < _LINGERS:
             return Ending("snic", value, np.array(state))
     settled = abs(limit - before) < CONVERGED * span and abs(ways[1]) < 1e3 * CONVERGED * span
-    if not (np.abs(paces).max() < CONVERGED * span or (settled and abs(powers[1] - 1) < 0.1)):
+    if np.abs(paces).max() < CONVERGED * span:  # what is left of the paces is error
+        limit = last.parameters[0]
+    elif not (settled and abs(powers[1] - 1) < 0.1):
         return None
     shorter = [orbit for orbit in orbits if orbit.period < 0.8 * last.period][-1:]
     met = [x for x in saddles(last) for o in shorter if distance(last, x) < 0.7 * distance(o, x)]

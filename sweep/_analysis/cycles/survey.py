@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from sweep._analysis.continuation.corrector import OUTSIDE, Point
-from sweep._analysis.continuation.path import Atlas, Path, trace
+from sweep._analysis.continuation.path import Path, trace
 from sweep._analysis.cycles import endings, starts
 from sweep._analysis.cycles.curve import Cycles, extremes, gaps
 from sweep._analysis.cycles.endings import Ending
@@ -68,7 +68,8 @@ class Survey:
         self.branches: list[Branch] = []
         self.landmarks: list[Landmark] = []
         self.warnings: list[str] = []
-        self._queue: deque[tuple[Point, int]] = deque()  # with the doublings that led there
+        # Each start, the doublings that led to it, and whether its branch is known to be new.
+        self._queue: deque[tuple[Point, int, bool]] = deque()
 
     @property
     def spent(self) -> bool:
@@ -91,16 +92,16 @@ class Survey:
 
     @np.errstate(all="ignore")
     def offer(self, start: Point) -> None:
-        self._queue.append((start, 0))
+        self._queue.append((start, 0, False))
         while self._queue:
-            start, doublings = self._queue.popleft()
-            if self.curve.margins(start.z).min() < -OUTSIDE or self._is_known(start):
+            start, doublings, new = self._queue.popleft()
+            if self.curve.margins(start.z).min() < -OUTSIDE or (not new and self._is_known(start)):
                 continue
             if self.spent:
                 self.leave_out(start.detail.orbit.parameters, start.detail.orbit.period)
                 continue
             self.curve.adopt(start.detail.orbit)
-            self._record(trace(self.curve, start, Atlas()), doublings)
+            self._record(trace(self.curve, start), doublings)
             self.tick()
 
     def leave_out(self, parameters: np.ndarray, period: float) -> None:
@@ -111,10 +112,7 @@ class Survey:
             )
 
     def _is_known(self, point: Point) -> bool:
-        """One that has just left another branch is known only by a branch that ends there."""
         own, place = point.detail.orbit.space, mark_of(point)
-        if point.at_kink:
-            return False
         return any(
             branch.points[0].detail.orbit.space is own for branch in self.branches
         ) and self.trail.holds(place)
@@ -159,7 +157,7 @@ class Survey:
             if met is None:
                 self._list(_landmark("cycle_branch", steps[-1], limit))
         if met:
-            self._queue.append((met, 0))
+            self._queue.append((met, 0, False))
         return ending
 
     def _list(self, new: Landmark) -> None:
@@ -211,10 +209,9 @@ class Survey:
         self.landmarks.append(landmark)
         if leaving and kind == "cycle_branch":
             if not self._has_passed(leaving):
-                leaving.at_kink = True
-                self._queue.append((leaving, doublings))
+                self._queue.append((leaving, doublings, True))
         elif leaving and doublings < MOST_DOUBLINGS:
-            self._queue.append((leaving, doublings + 1))
+            self._queue.append((leaving, doublings + 1, False))
 
     def _has_passed(self, leaving: Point) -> bool:
         """Whether a second branch is known at a branch point, beside the one just recorded."""
