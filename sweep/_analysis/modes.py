@@ -20,7 +20,7 @@ def _by_size(values: np.ndarray) -> np.ndarray:
     return np.take_along_axis(values, np.abs(values).argsort(axis=1), axis=1).astype(complex)
 
 
-def _solved(matrices: np.ndarray, sides: np.ndarray) -> np.ndarray:
+def solved(matrices: np.ndarray, sides: np.ndarray) -> np.ndarray:
     """Solutions that do not depend on units, or NaN where a matrix is singular."""
     scaled, rows, columns = equilibrated(matrices)
     regular = np.isfinite(np.linalg.slogdet(scaled)[1])
@@ -48,7 +48,7 @@ def _resolved(slopes: np.ndarray, mass: np.ndarray) -> tuple[np.ndarray, np.ndar
             break
         sought = np.maximum(np.abs(found[todo]), EPSILON * reach[todo]) * unsure[todo]
         shift = _SHIFT * sought.max(axis=1, keepdims=True)
-        inverse = _solved(slopes[todo] - shift[:, :, None] * mass[todo], mass[todo])
+        inverse = solved(slopes[todo] - shift[:, :, None] * mass[todo], mass[todo])
         # A shift that rounding absorbs leaves a singular matrix, whose least modes are at rest.
         regular = np.isfinite(inverse).all(axis=(1, 2))
         zeros[todo[~regular]] = len(place)
@@ -97,7 +97,7 @@ def with_vectors(
     from scipy.linalg import eig  # slow to import, and only a diagram needs it
 
     shift = _SHIFT * size
-    inverse = _solved((slopes - shift * mass)[None], np.eye(len(mass)))[0]
+    inverse = solved((slopes - shift * mass)[None], np.eye(len(mass)))[0]
     if not np.isfinite(inverse).all():
         raise np.linalg.LinAlgError
     values, left, right = eig(inverse @ mass, left=True, check_finite=False)

@@ -2,13 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import cache
 from itertools import islice
 
 import numpy as np
 
-from sweep._analysis.continuation import loci, seeds
+from sweep._analysis.continuation import loci, organising, seeds
 from sweep._analysis.continuation.branches import STARTS, Survey
-from sweep._analysis.continuation.corrector import start_at
+from sweep._analysis.continuation.corrector import Point, start_at
 from sweep._analysis.continuation.field import Field
 from sweep._analysis.continuation.metric import NEARBY, SAME_TROUBLE, fitted, norm, snapped
 from sweep._analysis.continuation.path import Atlas, trace, within_bounds
@@ -37,6 +38,7 @@ class Chart:
         self.equilibria, singular = seeds.search(field, hints, STARTS)
         self.field, self.metric = field, fitted(field, self.equilibria)
         self.curves: list[list[Special]] = []
+        self.points: list[Special] = []  # of codimension two
         self.warnings = seeds.left_out(field, singular)
         self.atlases: dict[type[loci.Locus], Atlas] = defaultdict(Atlas)
         self.troubles: list[np.ndarray] = []
@@ -87,16 +89,19 @@ class Chart:
         if atlas.covers(locus, start.z):
             return
         path = trace(locus, start, atlas)
-        positions = [point.z for point in within_bounds(locus, path)]
+        points = within_bounds(locus, path)
         if isinstance(locus, loci.Crossings):
-            positions = [z for z in positions if locus.holds(z)]
-        if not locus.metric.is_point(positions):
-            self.curves.append(
-                [
-                    examined(self.field, kind, z[: locus.width], locus.eigenvalue(z))
-                    for z in positions
-                ]
-            )
+            points = [point for point in points if locus.holds(point.z)]
+        if not locus.metric.is_point(point.z for point in points):
+
+            @cache
+            def examine(point: Point) -> Special:
+                return examined(self.field, kind, point.z[: locus.width], locus.eigenvalue(point.z))
+
+            self.curves.append([examine(point) for point in points])
+            for found in organising.along(kind, locus, path.points, examine):
+                if all(self.metric.distance(found.z, other.z) > NEARBY for other in self.points):
+                    self.points.append(found)
         for z, reason in path.ends:
             self._warn(z[: locus.width], f"A {kind} curve ends at {{}}: {reason}.")
 

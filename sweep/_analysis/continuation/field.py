@@ -175,14 +175,14 @@ class Field:
 
     @cached_property
     def _forms(self) -> list[list[Expr]]:
-        forms = [list(self.rates)]
-        for order in range(3):
-            direction = {symbol(x): symbol(f"{order} {x}") for x in self.states}
-            forms.append(directional(forms[-1], direction))
-        return forms
+        """By order, as far as they have been needed."""
+        return [list(self.rates)]
 
     def form(self, z: np.ndarray, *vectors: np.ndarray) -> np.ndarray:
-        """The second or third derivative by the states, applied to as many complex vectors."""
+        """A higher derivative by the states, applied to as many complex vectors as its order."""
+        for order in range(len(self._forms) - 1, len(vectors)):
+            direction = {symbol(x): symbol(f"{order} {x}") for x in self.states}
+            self._forms.append(directional(self._forms[-1], direction))
         values = dict(zip(self.states + self.free, z, strict=True))
         for order, vector in enumerate(vectors):
             values |= {f"{order} {x}": part for x, part in zip(self.states, vector, strict=True)}

@@ -22,6 +22,7 @@ class Special:
     z: np.ndarray
     criticality: str = "none"
     coefficient: float = np.nan  # of the normal form's cubic term; negative is supercritical
+    second_coefficient: float = np.nan  # at a point of codimension two: see `organising`
     eigenvalue: complex = 0j  # the critical one
     attracting: bool = False  # in all but the critical directions
 

@@ -119,4 +119,5 @@ def _curves(question: Question) -> tuple[tables.Table, list[str]]:
     if question.field is None:
         return tables.specials(question, []), []
     chart = Chart(question.field, _hints(question))
-    return tables.specials(question, chart.curves), chart.warnings
+    groups = chart.curves + [[point] for point in chart.points]
+    return tables.specials(question, groups), chart.warnings

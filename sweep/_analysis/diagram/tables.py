@@ -14,6 +14,7 @@ from sweep_kernels.abi.coordinates import wrapped
 
 _ABSENT = 1e-9  # of a state's largest value on a branch: continuation resolves nothing smaller
 _MOST_FIT = 0.8  # of a branch: a formula may fail near its ends and its special points
+_OSCILLATING = ("hopf", "neimark_sacker", "bautin", "zero_hopf")
 
 Table = dict[str, tuple[Any, ...]]
 
@@ -106,6 +107,7 @@ def specials(question: Question, groups: list[list[Special]]) -> Table:
         "bifurcation_state": ((*row, "state"), states),
         "criticality": (row, np.array([special.criticality for special in points], dtype=str)),
         "coefficient": (row, np.array([special.coefficient for special in points], dtype=float)),
+        "second_coefficient": (row, np.array([special.second_coefficient for special in points])),
         "onset_period": (row, np.array([_period(question, special) for special in points])),
         "attracting": (row, np.array([special.attracting for special in points], dtype=bool)),
     } | ({"curve": (row, curve)} if count == 2 else {})
@@ -118,7 +120,7 @@ def _period(question: Question, special: Special) -> float:
     if special.type == "flip":
         return 2 * step
     speed = abs(np.angle(1 + step * eigenvalue) / step if step else eigenvalue.imag)
-    return 2 * np.pi / speed if speed and special.type in ("hopf", "neimark_sacker") else np.nan
+    return 2 * np.pi / speed if speed and special.type in _OSCILLATING else np.nan
 
 
 def attractors(verdicts: dict[str, np.ndarray]) -> Table:
