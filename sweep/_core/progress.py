@@ -14,6 +14,7 @@ FIRST_LINE_SECONDS = 10.0
 LAST_LINE_SECONDS = 300.0  # the gap between lines doubles up to this, so a night fills one screen
 RATE_SECONDS = 30.0  # the rate follows the recent past, since workers come and go
 RATE_CHUNKS = 32
+TALLY_SECONDS = 3.0
 
 
 class Progress:
@@ -73,6 +74,31 @@ class Progress:
         with suppress(OSError):
             while not self._finished.wait(self._display.pause):
                 self._display.show(self.done / max(self.total, 1), self.text())
+
+
+class Tally(Progress):
+    """Counts pieces of work whose number is not known beforehand. Brief work shows nothing."""
+
+    def __init__(self, what: str, enabled: bool | None) -> None:
+        super().__init__(1, enabled)
+        self._what, self._start = what, monotonic()
+
+    def __exit__(self, *_: object) -> None:
+        self.total = self.done
+        if self._display and monotonic() - self._start < TALLY_SECONDS:
+            self._finished.set()
+            self._display = None
+        super().__exit__()
+
+    def tick(self) -> None:
+        self.done, self.total = self.done + 1, self.done + 2
+
+    def text(self) -> str:
+        return f"{self.done:,} {self._what} in {duration(monotonic() - self._start)}"
+
+    def _report(self) -> None:
+        if not self._finished.wait(TALLY_SECONDS):
+            super()._report()
 
 
 def duration(seconds: float) -> str:

@@ -55,7 +55,10 @@ class Scan:
         point = self._interpolated(a, b, share)
         if corrected:
             exact, unit = correct(self.curve, point.z, point.tangent), self.curve.metric.unit(a.z)
-            if exact is None or norm((exact.tangent - point.tangent) / unit) > self.curve.most_turn / 2:
+            if (
+                exact is None
+                or norm((exact.tangent - point.tangent) / unit) > self.curve.most_turn / 2
+            ):
                 raise Lost
             point = exact
         self.curve.measure(point)
@@ -79,7 +82,9 @@ class Scan:
             # Where two branches only come close, a step may hop from one to the other and seem
             # to pass a branch point. Then that point is no solution.
             values = np.append(self.curve.linear(point.z)[0], 0.0)
-            miss = min(norm(solve_bordered(self.curve, p, values[:, None])[:, 0]) for p in self.ends)
+            miss = min(
+                norm(solve_bordered(self.curve, p, values[:, None])[:, 0]) for p in self.ends
+            )
             if miss > 100 * (self.curve.precision + point.error):
                 raise Lost
         return zeros

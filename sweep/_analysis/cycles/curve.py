@@ -55,12 +55,8 @@ def swing(orbit: Orbit) -> np.ndarray | None:
 
 def split(orbit: Orbit, like: Orbit) -> np.ndarray | None:
     """From its first half to its second, in the sizes of `like`: it vanishes at a doubling."""
-    dynamics, size = like.space.dynamics, like.extent
-    if not dynamics.free_running:
-        if round(like.period / (dynamics.forcing(like.parameters) if dynamics.forcing else 1)) % 2:
-            return None
-        size = size + _LEAST_SIZE * like.space.typical
-    if (np.rint(like.winding / (2 * np.pi)) % 2).any():
+    size = like.extent + _LEAST_SIZE * like.space.typical * bool(like.laps)
+    if like.laps % 2 or (np.rint(like.winding / (2 * np.pi)) % 2).any():
         return None
     return (orbit(orbit.phases + 0.5) - orbit.nodes - orbit.winding / 2) / size
 
@@ -126,8 +122,7 @@ class Cycles(Curve):
         for k, nudge in enumerate(np.diag(nudges)):
             row[k - free] = np.log(forcing(z[-free:] - nudge) / forcing(z[-free:] + nudge))
         row[-free:] /= 2 * nudges
-        laps = round(self.orbit.period / forcing(self.orbit.parameters))
-        return z[-free - 1] - np.log(laps * period), row
+        return z[-free - 1] - np.log(self.orbit.laps * period), row
 
     def linear(self, z: np.ndarray) -> tuple[np.ndarray, Any]:
         self.work += len(z)

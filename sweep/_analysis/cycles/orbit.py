@@ -43,6 +43,13 @@ class Orbit:
         return self.space.dynamics.discrete
 
     @property
+    def laps(self) -> int:
+        """The period in iterates or in periods of the forcing, or 0 if it runs free."""
+        dynamics = self.space.dynamics
+        lap = dynamics.forcing(self.parameters) if dynamics.forcing else 1.0
+        return 0 if dynamics.free_running else round(self.period / lap)
+
+    @property
     def phases(self) -> np.ndarray:
         return self.mesh[:-1] if self.discrete else node_phases(self.mesh)
 

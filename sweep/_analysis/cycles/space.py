@@ -24,7 +24,7 @@ class Dynamics:
     field: Field
     typical: np.ndarray  # size of each state
     forcing: Callable[[np.ndarray], float] | None = None  # its period, at the free parameters
-    _spaces: dict[bytes, "Space"] = field(default_factory=dict)
+    _spaces: dict[bytes, "Space"] = field(default_factory=dict, init=False)
 
     @property
     def discrete(self) -> bool:

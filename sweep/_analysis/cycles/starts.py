@@ -11,6 +11,8 @@ from sweep._analysis.cycles.curve import THIN, Cycles, gaps
 from sweep._analysis.cycles.orbit import Orbit, fitted, node_phases
 
 _RARE = (1e-4, 1e-8)  # of its typical size: where an invader starts
+_SAME = 1e-5  # of a coordinate's size: two laps that differ less are one
+_MOST_COVERS = 4  # of a cycle that runs free
 
 
 def _direction(orbit: Orbit, change: np.ndarray) -> np.ndarray:
@@ -123,4 +125,15 @@ def along(
     gap = nodes[-1] - nodes[0] - winding
     orbit = Orbit(space, mesh, nodes[:-1] - phases[:, None] * gap, period, value, winding)
     orbit = fitted(orbit, lambda at: space.coordinates(states(at * period)) - at[:, None] * gap)
-    return near(curve, orbit) if np.isfinite(orbit.nodes).all() else None
+    point = near(curve, orbit) if np.isfinite(orbit.nodes).all() else None
+    return None if point is None or _is_shorter(point.detail.orbit) else point
+
+
+def _is_shorter(orbit: Orbit) -> bool:
+    """Whether Newton's method has led to a rest point, or several times round a shorter cycle."""
+    least, laps = _SAME * orbit.space.typical, orbit.laps or _MOST_COVERS
+    if (np.ptp(orbit.nodes, axis=0) <= least).all() and not orbit.winding.any():
+        return True
+    parts = [k for k in range(2, laps + 1) if laps % k == 0 or not orbit.laps]
+    gaps = (orbit(orbit.phases + 1 / k) - orbit.nodes - orbit.winding / k for k in parts)
+    return any((np.abs(gap) <= least + _SAME * orbit.extent).all() for gap in gaps)

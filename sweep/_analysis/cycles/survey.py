@@ -42,14 +42,14 @@ class Branch:
 
 
 class _Following(Cycles):
-    def __init__(self, dynamics: Dynamics, folds: Sequence[np.ndarray]) -> None:
+    def __init__(self, dynamics: Dynamics, folds: Sequence[np.ndarray], budget: float) -> None:
         super().__init__(dynamics)
-        self.folds, self.trail = folds, Trail(dynamics)
+        self.folds, self.budget, self.trail = folds, budget, Trail(dynamics)
 
     def ending(self, steps: Sequence[Point]) -> Ending | None:
         if ending := endings.of_branch(steps, self.folds):
             return ending
-        if self.work > MOST_WORK:
+        if self.work > self.budget:
             return Ending("unfinished", why="the budget for cycles is spent")
         return Ending("closed") if endings.closed(steps, self.trail) else None
 
@@ -61,9 +61,14 @@ class Survey:
     """Starts are offered to it, and it follows each that is new, and all that branch from those."""
 
     def __init__(
-        self, dynamics: Dynamics, folds: Sequence[np.ndarray], tick: Callable[[], None]
+        self,
+        dynamics: Dynamics,
+        folds: Sequence[np.ndarray],
+        tick: Callable[[], None],
+        budget: float = MOST_WORK,
+        doublings: int = MOST_DOUBLINGS,
     ) -> None:
-        self.curve, self.tick = _Following(dynamics, folds), tick
+        self.curve, self.tick, self.doublings = _Following(dynamics, folds, budget), tick, doublings
         self.trail, self.span = self.curve.trail, float(np.ptp(dynamics.field.ranges))
         self.branches: list[Branch] = []
         self.landmarks: list[Landmark] = []
@@ -73,7 +78,7 @@ class Survey:
 
     @property
     def spent(self) -> bool:
-        return len(self.branches) >= MOST_BRANCHES or self.curve.work > MOST_WORK
+        return len(self.branches) >= MOST_BRANCHES or self.curve.work > self.curve.budget
 
     def where(self, parameters: np.ndarray, period: float) -> str:
         return f"{self.curve.field.free[0]} = {parameters[0]:.7g} (period {period:.6g})"
@@ -155,7 +160,7 @@ class Survey:
         elif ending.word == "cycle_branch":
             met = starts.without_dying(curve, steps[-2].detail.orbit, orbit)
             if met is None:
-                self._list(_landmark("cycle_branch", steps[-1], limit))
+                self._list(landmark_at("cycle_branch", steps[-1], limit))
         if met:
             self._queue.append((met, 0, False))
         return ending
@@ -193,7 +198,7 @@ class Survey:
             kind = "cycle_fold" if turns and not invader else "cycle_branch"
         else:
             kind = "period_doubling" if abs(log.imag) == np.pi else "torus"
-        if not self._is_new(landmark := _landmark(kind, point, orbit.parameters)):
+        if not self._is_new(landmark := landmark_at(kind, point, orbit.parameters)):
             return
         if kind == "torus":
             confirmed = self._holds_on_finer_mesh(point, test)
@@ -201,7 +206,9 @@ class Survey:
             confirmed = True
         else:
             doubled = kind == "period_doubling"
-            leaving = starts.invaded(curve, orbit) if invader else starts.branching(curve, point, doubled)
+            leaving = (
+                starts.invaded(curve, orbit) if invader else starts.branching(curve, point, doubled)
+            )
             confirmed = leaving is not None
         if not confirmed:
             self.warn(f"A multiplier shows a {kind} at {{}}, which could not be confirmed.", orbit)
@@ -210,7 +217,7 @@ class Survey:
         if leaving and kind == "cycle_branch":
             if not self._has_passed(leaving):
                 self._queue.append((leaving, doublings, True))
-        elif leaving and doublings < MOST_DOUBLINGS:
+        elif leaving and doublings < self.doublings:
             self._queue.append((leaving, doublings + 1, False))
 
     def _has_passed(self, leaving: Point) -> bool:
@@ -218,7 +225,9 @@ class Survey:
         count = 0
         for branch in self.branches:
             marks = np.array([mark_of(point) for point in branch.points])
-            count += self.trail.near(mark_of(leaving), marks[:-1], np.diff(marks, axis=0), 0.02).any()
+            count += self.trail.near(
+                mark_of(leaving), marks[:-1], np.diff(marks, axis=0), 0.02
+            ).any()
         return count > 1
 
     def _holds_on_finer_mesh(self, point: Point, test: int) -> bool:
@@ -230,7 +239,9 @@ class Survey:
         return finer is not None and abs(finer.tests[test]) < _ON_CIRCLE
 
 
-def _landmark(kind: str, point: Point, parameters: np.ndarray) -> Landmark:
+def landmark_at(kind: str, point: Point, parameters: np.ndarray) -> Landmark:
     cycle = point.detail
     attracting = bool((cycle.multipliers.every.real < _ON_CIRCLE).all())
-    return Landmark(kind, cycle.orbit, parameters, cycle.extremes[1], cycle.orbit.period, attracting)
+    return Landmark(
+        kind, cycle.orbit, parameters, cycle.extremes[1], cycle.orbit.period, attracting
+    )

@@ -2,7 +2,7 @@
 
 import json
 import logging
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +13,7 @@ from sweep._analysis.continuation.branches import Findings, Survey
 from sweep._analysis.continuation.curves import Chart
 from sweep._analysis.diagram import tables
 from sweep._analysis.diagram.question import Question, formulas, pose, positions
+from sweep._core.progress import Tally
 from sweep._execution.job import Job
 from sweep._execution.run import run
 from sweep._model import checks
@@ -24,6 +25,9 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _MOST_WARNINGS = 8  # shown; the dataset keeps them all
+_FOLLOWED = "branches of cycles followed"
+
+Tick = Callable[[], None]  # for each of them
 
 log = logging.getLogger("sweep")
 
@@ -70,12 +74,14 @@ def diagram(
     simulate = checks.flag(simulate, "simulate")
     background = None
     if len(question.names) == 1:
-        table, warnings = _branches(question, simulate, threads)
+        with Tally(_FOLLOWED, progress) as tally:
+            table, warnings = _branches(question, simulate, threads, tally.tick)
     else:
         if simulate:
             study = question.grid.study
             background = run(study, record=["stability"], workers=threads, progress=progress)
-        table, warnings = _curves(question)
+        with Tally(_FOLLOWED, progress) as tally:
+            table, warnings = _curves(question, threads * simulate, tally.tick)
     warnings = [*question.warnings, *warnings]
     coords = {"parameter": question.names, "state": list(question.grid.system.states)}
     dataset = xr.Dataset(table, coords)
@@ -103,7 +109,9 @@ def _hints(question: Question) -> np.ndarray:
     return np.hstack(hints)
 
 
-def _branches(question: Question, simulate: bool, threads: int) -> tuple[tables.Table, list[str]]:
+def _branches(
+    question: Question, simulate: bool, threads: int, tick: Tick
+) -> tuple[tables.Table, list[str]]:
     survey = Survey(question.field, _hints(question)).complete() if question.field else None
     table, verdicts = {}, None
     if simulate:
@@ -126,7 +134,7 @@ def _branches(question: Question, simulate: bool, threads: int) -> tuple[tables.
     centres = cycles.in_flow(question, question.flow, equilibria)[:, :-1]
     if (dynamics := cycles.dynamics_of(question, centres)) is None:
         return points | table, found.warnings
-    orbits = cycles.survey(question, dynamics, found.specials, lambda: None)
+    orbits = cycles.survey(question, dynamics, found.specials, tick)
     if verdicts:
         looking = search.Search(question, dynamics, {}, threads)
         looking.run(orbits, search.sightings(looking.system, verdicts), centres, 100)
@@ -135,9 +143,15 @@ def _branches(question: Question, simulate: bool, threads: int) -> tuple[tables.
     return points | table, found.warnings + orbits.warnings
 
 
-def _curves(question: Question) -> tuple[tables.Table, list[str]]:
-    if question.field is None:
-        return tables.specials(question, []), []
-    chart = Chart(question.field, _hints(question))
-    groups = chart.curves + [[point] for point in chart.points]
-    return tables.specials(question, groups), chart.warnings
+def _curves(question: Question, threads: int, tick: Tick) -> tuple[tables.Table, list[str]]:
+    chart = Chart(question.field, _hints(question)) if question.field else None
+    groups = chart.curves + [[point] for point in chart.points] if chart else []
+    table, warnings = tables.specials(question, groups), chart.warnings if chart else []
+    if question.flow is None:
+        return table, warnings
+    from sweep._analysis.diagram import cycles, plane
+
+    if (loci := plane.loci(question, chart, threads, tick)) is None:
+        return table, warnings
+    last = len(chart.points) if chart else 0
+    return cycles.with_landmarks(question, table, loci.curves, last), warnings + loci.warnings

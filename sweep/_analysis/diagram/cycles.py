@@ -40,7 +40,10 @@ def dynamics_of(question: Question, centres: np.ndarray) -> Dynamics | None:
         return float(np.ravel(np.where(schedule.t_steady, 0.0, schedule.forcing))[0])
 
     low, high = np.array(field.ranges).T
-    periods = [period(*(low + shares * (high - low))) for shares in np.random.default_rng(0).random((4, len(low)))]
+    periods = [
+        period(*(low + shares * (high - low)))
+        for shares in np.random.default_rng(0).random((4, len(low)))
+    ]
     if min(periods) <= 0:
         return None
     if max(periods) == min(periods):
@@ -130,7 +133,10 @@ def branches(question: Question, found: Sequence[Branch]) -> Table:
     assert question.flow
     (low, high), n = question.flow.ranges[0], len(question.grid.system.states)
     parts = [_rows(branch, high - low) for branch in found]
-    rows, lengths = np.vstack([np.empty((0, 2 + 2 * n)), *(p[0] for p in parts)]), [len(p[0]) for p in parts]
+    rows, lengths = (
+        np.vstack([np.empty((0, 2 + 2 * n)), *(p[0] for p in parts)]),
+        [len(p[0]) for p in parts],
+    )
     least, largest = rows[:, 2 : 2 + n], rows[:, 2 + n :]
     _with_angles(question, least, largest)
     ends = [
@@ -163,7 +169,9 @@ def with_landmarks(
     new = {
         "type": [point.type for point in points],
         "bifurcation_label": [_label(question, point.state) for point in points],
-        "bifurcation_parameters": [np.clip(p.parameters, *np.transpose(question.flow.ranges)) for p in points],
+        "bifurcation_parameters": [
+            np.clip(p.parameters, *np.transpose(question.flow.ranges)) for p in points
+        ],
         "bifurcation_state": [point.state for point in points],
         "criticality": ["none"] * len(points),
         "onset_period": [point.period for point in points],

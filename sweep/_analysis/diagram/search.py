@@ -56,7 +56,11 @@ class Search:
         field, rng = self.dynamics.field, self.rng
         (low, high), shares = field.ranges[0], (np.arange(count) + 0.5) / count
         wide = low > 0 and high > 200 * low
-        values = np.where(wide & (np.arange(count) % 2 == 1), low * (high / low) ** shares, 0.0) if wide else 0 * shares
+        values = (
+            np.where(wide & (np.arange(count) % 2 == 1), low * (high / low) ** shares, 0.0)
+            if wide
+            else 0 * shares
+        )
         values = np.repeat(np.where(values > 0, values, low + shares * (high - low)), _STARTS)
         x, shape = field.start(values[None]).T, (len(values), field.size)
         if len(centres):
@@ -64,7 +68,9 @@ class Search:
         noise = rng.normal(size=shape) * rng.choice(_SPREADS, (len(x), 1))
         species = np.array([name in field.nonnegative for name in field.states])
         size = np.where(x != 0, np.abs(x), self.dynamics.typical)
-        x = np.where(species | (rng.random((len(x), 1)) < 0.3), size * np.exp(noise), x + size * noise)
+        x = np.where(
+            species | (rng.random((len(x), 1)) < 0.3), size * np.exp(noise), x + size * noise
+        )
         x[species & (rng.random(shape) < 1 / field.size) & (rng.random((len(x), 1)) < 0.25)] = 0.0
         z = np.vstack([x.T, values])
         states = field.model_state(z).T
@@ -87,10 +93,14 @@ class Search:
         for value in np.unique(values)[::8]:
             lap, own = forcing(np.array([value])) if forcing else 1.0, values == value
             batch = self._batch(values[own], x[own])
-            path = engine.integrate(self.system, batch, self.question.grid.settings, lap * np.arange(40))
+            path = engine.integrate(
+                self.system, batch, self.question.grid.settings, lap * np.arange(40)
+            )
             for laps in range(1 if forcing else 2, _RETURNS + 1):
                 sizes = np.abs(path) + 1e-300
-                returns = [np.abs(path[:, k:] - path[:, :-k]) / sizes[:, k:] for k in range(1, laps + 1)]
+                returns = [
+                    np.abs(path[:, k:] - path[:, :-k]) / sizes[:, k:] for k in range(1, laps + 1)
+                ]
                 *shorter, miss = (r.max(axis=2)[:, : 40 - laps] for r in returns)
                 miss = np.nan_to_num(miss / np.min([np.ones_like(miss), *shorter], axis=0), nan=1)
                 best = np.unravel_index(miss.argmin(), miss.shape)
