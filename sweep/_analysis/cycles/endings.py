@@ -11,8 +11,10 @@ from sweep._analysis.cycles.orbit import Orbit
 from sweep._analysis.cycles.trail import Trail, mark_of
 
 CONVERGED = 1e-7  # of the parameter's range: what is left of its way to a limit
-_AT_FOLD = 1e-5  # the same for a fold of equilibria, which is known exactly
+_AT_FOLD = 1e-4  # the same for a fold of equilibria, which is known exactly
 _LINGERS = 0.05  # of the cycle's extent: this near, it passes an equilibrium
+_INSTANTS = np.arange(1000) / 1000  # phases
+_SHARE = 0.05  # of the period's growth: a saddle that takes less is only passed
 _LONGEST = 1e5  # times the shortest period on the branch
 _NEUTRAL = 1e-7  # of a multiplier's logarithm
 
@@ -25,39 +27,39 @@ class Ending:
     why: str = ""  # it is unfinished
 
 
-def distance(orbit: Orbit, state: np.ndarray) -> float:
-    """Of a state from the orbit, relative to the orbit's extent."""
-    states, angles = orbit.space.states(orbit.samples), orbit.space.dynamics.field.is_angle
-    offsets = np.where(angles, 2 * np.sin((states - state) / 2), states - state)
-    return float(np.abs(offsets / _extent(orbit, states)).max(axis=1).min())
+def _offsets(orbit: Orbit, states: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """The distance of each of the states from each of the others, in the orbit's extents."""
+    dynamics, gaps = orbit.space.dynamics, states[:, None] - others
+    extent = np.ptp(orbit.space.states(orbit.nodes), axis=0) + 1e-3 * dynamics.typical
+    gaps = np.where(dynamics.field.is_angle, 2 * np.sin(gaps / 2), gaps)
+    return np.asarray(np.abs(gaps / extent).max(axis=2))
 
 
-def _extent(orbit: Orbit, states: np.ndarray) -> np.ndarray:
-    return np.ptp(states, axis=0) + 1e-3 * orbit.space.dynamics.typical
+def dwell(orbit: Orbit, equilibria: np.ndarray) -> np.ndarray:
+    """How long the orbit stays beside each of these states, which are in rows."""
+    away = _offsets(orbit, orbit.space.states(orbit(_INSTANTS)), equilibria)
+    nearest = away == away.min(axis=1, keepdims=True, initial=np.inf)
+    return np.asarray((nearest & (away < _LINGERS)).mean(axis=0) * orbit.period)
 
 
-def saddles(orbit: Orbit) -> list[np.ndarray]:
-    """Those that the orbit passes, slowest passage first."""
-    field, states = orbit.space.dynamics.field, orbit.space.states(orbit.nodes)
-    extent, n = _extent(orbit, states), field.size
-    z = np.vstack([states.T, np.repeat(orbit.parameters[:, None], len(states), axis=1)])
-    speed = np.abs(field.linear(z)[0].T / extent).max(axis=1)
-    slow = np.flatnonzero((speed <= np.roll(speed, 1)) & (speed <= np.roll(speed, -1)))
-    found: list[np.ndarray] = []
-    for position in z.T[slow[np.argsort(speed[slow])][:12]]:
-        for _ in range(30):
-            rates, slopes = field.linear(position)
-            step = np.linalg.lstsq(np.nan_to_num(slopes[:, :n]), np.nan_to_num(rates))[0]
-            position[:n] -= step
-            if not np.abs(step / extent).max() > 1e-12:
-                break
-        x, growth = position[:n], field.eigenvalues(position).real
-        solved = np.abs(step / extent).max() < 1e-9 and growth.min() < 0 < growth.max()
-        turns = [np.where(field.is_angle, np.sin((x - y) / 2), x - y) for y in found]
-        new = all(np.abs(gap / extent).max() > 1e-6 for gap in turns)
-        if solved and new and distance(orbit, x) < _LINGERS:
-            found.append(np.where(np.abs(x) < 1e-12 * extent, 0.0, x))
-    return found
+def saddles(orbit: Orbit) -> np.ndarray:
+    """Those at which the orbit lingers, in rows, the longest stay first."""
+    field = orbit.space.dynamics.field
+    x, n = orbit.space.states(orbit(_INSTANTS[::50])), field.size
+    size, parameters = np.abs(x).max(axis=0) + 1e-300, np.tile(orbit.parameters, (len(x), 1))
+    for _ in range(14):
+        rates, slopes = map(np.nan_to_num, field.linear(np.hstack([x, parameters]).T))
+        inverse = np.linalg.pinv(np.moveaxis(slopes[:, :n], -1, 0) * size / size[:, None])
+        step = (inverse @ (rates.T / size)[:, :, None])[:, :, 0]
+        x = x - step * size
+        if (solved := np.abs(step).max(axis=1) < 1e-10).all():
+            break
+    x = np.where(np.abs(x) < 1e-12 * size, 0.0, x)[solved]
+    x = x[~np.tril(_offsets(orbit, x, x) < 1e-7, -1).any(axis=1)]
+    growth = np.reshape([field.eigenvalues(np.append(s, parameters[0])).real for s in x], (-1, n))
+    x = x[(growth.min(axis=1) < 0) & (growth.max(axis=1) > 0)]
+    stays = dwell(orbit, x)
+    return x[np.argsort(-stays)[: np.count_nonzero(stays)]]
 
 
 def degenerate(point: Point) -> Ending | None:
@@ -103,16 +105,32 @@ def _connection(steps: Sequence[Point], span: float, folds: Sequence[np.ndarray]
     before, limit = [orbit.parameters[0] for orbit in orbits[-2:]] + ways
     for *state, value in folds:
         near = abs(limit - value) < 0.05 * abs(ways[1]) < 0.05 * _AT_FOLD * span
-        if near and abs(powers[1] - 2) < 0.2 and distance(last, np.array(state)) < _LINGERS:
+        if near and abs(powers[1] - 2) < 0.2 and dwell(last, np.array([state]))[0] > 0:
             return Ending("snic", value, np.array(state))
+    if abs(ways[1]) < _AT_FOLD * span / 10 and (np.abs(powers - 2) < 0.02).all():
+        return Ending("unfinished", why="its period grows as if towards a fold of equilibria")
     settled = abs(limit - before) < CONVERGED * span and abs(ways[1]) < 1e3 * CONVERGED * span
     if np.abs(paces).max() < CONVERGED * span:  # what is left of the paces is error
         limit = last.parameters[0]
     elif not (settled and abs(powers[1] - 1) < 0.1):
         return None
-    shorter = [orbit for orbit in orbits if orbit.period < 0.8 * last.period][-1:]
-    met = [x for x in saddles(last) for o in shorter if distance(last, x) < 0.7 * distance(o, x)]
-    return Ending("heteroclinic" if met[1:] else "homoclinic", limit, met[0]) if met else None
+    met = _holding(orbits)
+    kind = "heteroclinic" if len(met) > 1 else "homoclinic"
+    return Ending(kind, limit, met[0]) if len(met) else None
+
+
+def _holding(orbits: Sequence[Orbit]) -> np.ndarray:
+    """The saddles at which the period grows, once it has twice in a row grown nowhere else."""
+    x, stages = saddles(orbits[-1]), [orbits[-1]]
+    for orbit in orbits[::-1]:
+        if len(stages) < 3 and orbit.period < 0.8 * stages[-1].period:
+            stages.append(orbit)
+    if len(stages) < 3 or not len(x):
+        return x[:0]
+    stays = np.array([dwell(orbit, x) for orbit in stages])
+    shares = np.diff(stays, axis=0) / np.diff([orbit.period for orbit in stages])[:, None]
+    steady = np.abs(shares[0] - shares[1]).max() < _SHARE and shares.sum(axis=1).min() > 0.8
+    return x[steady & (shares.min(axis=0) > _SHARE)]
 
 
 def of_branch(steps: Sequence[Point], folds: Sequence[np.ndarray]) -> Ending | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -20,8 +21,9 @@ CONNECTIONS = ("homoclinic", "heteroclinic")
 MOST_WORK = 6e6  # as for branches, in all
 _NUDGE = 1e-6  # for the slope of a condition
 _DRIFT = 1e-5  # of the ranges, for an e-folding of the period: a connection is located to less
+_STAY = 0.15  # of the period, at one saddle
 _RESONANT = 0.05  # radians: so near 1 or -1, a pair of multipliers turns real
-_LONGEST = 1e3  # times the period at the start
+_LONGEST = 20  # times the shortest period: such a curve has merged with one of connections
 
 
 class Locus(Cycles):
@@ -86,9 +88,10 @@ class Locus(Cycles):
             return ending.word
         if self.kind == "torus" and abs(np.sin(_pair(cycle.multipliers.within).imag)) < _RESONANT:
             return "resonance" if len(steps) > 1 else ""
-        if self.kind in CONNECTIONS and not endings.saddles(orbit):
+        if self.kind in CONNECTIONS and _saddle(orbit) is None:
             return "no saddle"
-        if orbit.period > _LONGEST * min(step.detail.orbit.period for step in steps):
+        longest = _LONGEST * min(step.detail.orbit.period for step in steps)
+        if orbit.period > longest * (_LONGEST if self.kind in CONNECTIONS else 1):
             return "connection"
         if self.work > MOST_WORK:
             return "budget"
@@ -98,6 +101,14 @@ class Locus(Cycles):
         mark = mark_of(point)
         mark[2] *= self.kind not in CONNECTIONS  # whose period says nothing
         return mark
+
+
+@lru_cache(maxsize=1024)
+def _saddle(orbit: Orbit) -> np.ndarray | None:
+    """The one at which the orbit spends much of its time."""
+    saddles = endings.saddles(orbit)
+    stays = endings.dwell(orbit, saddles)
+    return saddles[0] if len(stays) and stays[0] > _STAY * orbit.period else None
 
 
 def _pair(logs: np.ndarray) -> complex:
@@ -136,7 +147,10 @@ class Loci:
         if endings.closed(path.steps, locus.trail):
             points[-1] = points[0]
         locus.trail.add([locus.mark(point) for point in points])
-        self.curves.append([found for p in points if (found := _landmark(kind, p))])
+        if len(curve := [found for p in points if (found := _landmark(kind, p))]) > 1:
+            self.curves.append(curve)
+        else:
+            self._warn(f"The {kind} point at {{}} could not be continued.", orbit)
         for z, reason in path.ends:
             last = next(point for point in path.steps if point.z is z)
             self._warn(f"A {kind} curve ends at {{}}: {reason}.", last.detail.orbit)
@@ -153,9 +167,8 @@ def _landmark(kind: str, point: Point) -> Landmark | None:
     landmark = landmark_at(kind, point, orbit.parameters)
     if kind not in CONNECTIONS:
         return landmark
-    field, saddles = orbit.space.dynamics.field, endings.saddles(orbit)
-    if not saddles:
+    if (saddle := _saddle(orbit)) is None:
         return None
-    z = np.append(saddles[0], orbit.parameters)
+    field, z = orbit.space.dynamics.field, np.append(saddle, orbit.parameters)
     attracting = bool((field.eigenvalues(z).real > 0).sum() == 1)
     return replace(landmark, state=field.model_state(z), period=np.nan, attracting=attracting)

@@ -1,6 +1,7 @@
 """Telling cycles apart whatever their mesh and phase: by parameters, period and extremes."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -36,7 +37,7 @@ class Trail:
 
     def add(self, marks: Sequence[np.ndarray]) -> None:
         self._starts = np.vstack([self._starts, *marks[:-1]])
-        self._chords = np.vstack([self._chords, np.diff(marks, axis=0)])
+        self._chords = np.vstack([self._chords, *(b - a for a, b in pairwise(marks))])
 
     def holds(self, mark: np.ndarray) -> bool:
         return bool(self.near(mark, self._starts, self._chords, _ALIKE).any())
