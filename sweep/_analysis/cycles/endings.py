@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sweep._analysis.continuation.corrector import Point
-from sweep._analysis.cycles.curve import THIN, gaps
+from sweep._analysis.cycles.curve import THIN, extremes, gaps
 from sweep._analysis.cycles.orbit import Orbit
 from sweep._analysis.cycles.trail import Trail, mark_of
 
@@ -14,6 +14,7 @@ CONVERGED = 1e-7  # of the parameter's range: what is left of its way to a limit
 _AT_FOLD = 1e-4  # the same for a fold of equilibria, which is known exactly
 _LINGERS = 0.05  # of the cycle's extent: this near, it passes an equilibrium
 _INSTANTS = np.arange(1000) / 1000  # phases
+_SHAPE = 1e-3  # of each state's range: an orbit that changes less has found its shape
 _SHARE = 0.05  # of the period's growth: a saddle that takes less is only passed
 _LONGEST = 1e5  # times the shortest period on the branch
 _NEUTRAL = 1e-7  # of a multiplier's logarithm
@@ -127,10 +128,16 @@ def _holding(orbits: Sequence[Orbit]) -> np.ndarray:
             stages.append(orbit)
     if len(stages) < 3 or not len(x):
         return x[:0]
+    # A canard's period grows at one parameter value too, but so does its size.
+    last, before = (extremes(orbit) for orbit in stages[:2])
+    if (np.abs(last - before) > _SHAPE * np.ptp(last, axis=0) + 1e-9 * np.abs(last)).any():
+        return x[:0]
     stays = np.array([dwell(orbit, x) for orbit in stages])
     shares = np.diff(stays, axis=0) / np.diff([orbit.period for orbit in stages])[:, None]
     steady = np.abs(shares[0] - shares[1]).max() < _SHARE and shares.sum(axis=1).min() > 0.8
-    return x[steady & (shares.min(axis=0) > _SHARE)]
+    x, space = x[steady & (shares.min(axis=0) > _SHARE)], stages[0].space
+    # No orbit that leaves a face comes back to it.
+    return x[:0] if len(x) == 1 and not x[0, space.all_logs].all() else x
 
 
 def of_branch(steps: Sequence[Point], folds: Sequence[np.ndarray]) -> Ending | None:

@@ -21,6 +21,7 @@ _SCATTERED = 4  # random starts at each of them
 _BESIDE = 8  # most starts beside unstable equilibria, at each of them
 _ROUNDS = 16  # of carrying attractors on to neighbouring values
 _CHUNK = 256
+_FURTHER_STEPS = 200_000  # for any start but the model's own, which is dropped if undecided
 _FINER, _MOST_DETAIL = 6, 700  # times as many values where there is detail, and most such starts
 
 
@@ -34,13 +35,16 @@ class _Collection:
     def classify(self, columns: Sequence[int], starts: Any) -> list[Verdicts]:
         """One verdict for each column, from the starts in rows, or else from the model's own."""
         grid, batch = self.grid, self.grid.batch_at(np.array(columns))
+        settings = grid.settings
         if starts is not None:
             batch = replace(batch, initial=list(np.array(starts).T))
+            if not (grid.scheme.fixed or settings.t_max):
+                settings = replace(settings, max_steps=settings.max_steps or _FURTHER_STEPS)
         # Dealing the points out in turn gives each task its share of the costly ones.
         tasks = max(min(self.workers, batch.size), -(-batch.size // _CHUNK))
         parts = [batch.take(np.arange(first, batch.size, tasks)) for first in range(tasks)]
         with pool(self.workers) as (submit, stop):
-            rest = grid.settings, ("peaks",), stop
+            rest = settings, ("peaks",), stop
             futures = [submit(engine.classify, grid.system, part, *rest) for part in parts]
             results = [future.result() for future in futures]
         places = (divmod(index, tasks) for index in range(batch.size))

@@ -18,6 +18,7 @@ _VALUES = 30  # on each of those
 _ALONG = (0.1, 0.37, 0.63, 0.9)  # where cycles are started on each curve of their births
 _BESIDE = (0.02, 0.08)  # and at these distances from each point of codimension two
 _MOST_BIRTHS = 24
+_REACH = 0.2  # of the range: how far the cycles that are born there are followed
 _WORK, _DOUBLINGS = 6e5, 2  # for each cut
 
 
@@ -50,11 +51,14 @@ def loci(
         return None
     found = Loci(dynamics)
 
-    def cut(index: int, value: float) -> Survey:
-        forcing = dynamics.forcing
+    def cut(index: int, value: float, middle: float | None = None) -> Survey:
+        forcing, field = dynamics.forcing, dynamics.field.holding(index, value)
+        if middle is not None and threads:  # what lies further off is left to the simulated cuts
+            (low, high), reach = field.ranges[0], _REACH * np.ptp(field.ranges)
+            field = replace(field, ranges=((max(low, middle - reach), min(high, middle + reach)),))
         held = replace(
             dynamics,
-            field=dynamics.field.holding(index, value),
+            field=field,
             forcing=forcing and (lambda free: forcing(np.insert(free, index, value))),
         )
         return Survey(held, [], tick, _WORK, _DOUBLINGS)
@@ -66,7 +70,7 @@ def loci(
 
     for special, index in _births(chart) if chart else ():
         z = in_flow(question, dynamics.field, special.z[None])[0]
-        survey = cut(index, value := z[index - 2])
+        survey = cut(index, value := z[index - 2], z[-1 - index])
         survey.from_birth(np.delete(z, index - 2), special.eigenvalue)
         follow(survey, index, value)
     for index, (low, high) in enumerate(dynamics.field.ranges if threads else ()):
