@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import cache
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from sweep._analysis.continuation.special import Special, examined
 _CUTS = (0.0037, 0.0913, 0.2871, 0.5209, 0.7583, 0.9961)
 _PROBES = 60  # for each kind of curve, to find those that pass between the cuts
 _MOST_FURTHER_CUTS = 12
+_BESIDE = 1e-4  # in the metric: from a point of codimension two to a probe
 
 _LOCI: dict[str, type[loci.Locus]] = {
     "transcritical": loci.Crossings,
@@ -120,7 +121,8 @@ class Chart:
         kinds += ["flip"] * bool(self.field.step_at(np.ones(n + 2)))
         crossings = loci.Crossings(self.field, self.metric)
         tried: list[np.ndarray] = []
-        for position in self.equilibria.T[rng.permutation(self.equilibria.shape[1])[:_PROBES]]:
+        scattered = self.equilibria.T[rng.permutation(self.equilibria.shape[1])[:_PROBES]]
+        for position in chain(scattered, self._beside_points(rng)):
             eigenvalues = self.field.eigenvalues(position)
             swinging = eigenvalues[np.argmax(eigenvalues.imag / (np.abs(eigenvalues) + 1e-300))]
             for kind in kinds:
@@ -140,6 +142,14 @@ class Chart:
                     tried.append(place)
                     along = np.abs(point.tangent / locus.metric.unit(point.z))[n : n + 2]
                     yield int(along.argmax()), place
+
+    def _beside_points(self, rng: np.random.Generator) -> Iterator[np.ndarray]:
+        """Where a fold and a Hopf curve must meet, one of them may be too short to be known."""
+        for point in self.points:
+            if point.type in ("bogdanov_takens", "zero_hopf"):
+                offset = _BESIDE * rng.normal(size=len(point.z)) * self.metric.unit(point.z)
+                offset[self.field.size :] = 0.0
+                yield from (point.z + offset, point.z - offset)
 
 
 def _projected(locus: loci.Locus, z: np.ndarray) -> np.ndarray | None:

@@ -1,15 +1,18 @@
 """The zeros of a function along a curve that has been traced already."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
 from sweep._analysis.continuation.corrector import Curve, Point, between, correct
 from sweep._analysis.continuation.metric import NEARBY
 
+_BLUR = 1e-10  # in the metric: well above the error of a located zero
 _MOST_DIPS = 40  # points added to one curve, in search of two zeros within a step
 
 Test = Callable[[Point], tuple[float, bool]]  # a value, and whether rounding leaves it a sign
@@ -22,28 +25,32 @@ class Place(NamedTuple):
     at: Point
     after: Point
 
+    @property
+    def is_regular(self) -> bool:
+        """Whether Newton's method confirmed all three."""
+        return all(np.isfinite(point.error) for point in self)
+
+    def blurred(self) -> "Place":
+        """With neighbours so near that the true zero could almost be either."""
+        shift = (_BLUR + 10 * self.at.error) * self.at.tangent
+        before, after = (replace(self.at, z=self.at.z + way) for way in (-shift, shift))
+        return Place(before, self.at, after)
+
 
 def zeros(curve: Curve, points: list[Point], test: Test) -> Iterator[Place]:
     """Where the test passes through zero. A pole or a jump changes its sign too, but is none."""
-    for a, b in pairwise(_signed(curve, points, test)):
-        if a[1] * b[1] < 0:
-            place = _located(curve, a[0], b[0], test)
+    for (a, first), (b, last) in pairwise(_signed(curve, points, test)):
+        if (first < 0) != (last < 0):
+            place = _located(curve, a, b, test)
             before, at, after = (test(point)[0] for point in place)
             if abs(at) + abs(before + after) < abs(after - before) / 4:
                 yield place
 
 
-def is_steady(values: np.ndarray | list[float] | list[np.ndarray]) -> bool:
+def is_steady(values: ArrayLike) -> bool:
     """Whether a quantity at the three points of a place is clear of both zero and infinity."""
     values = np.asarray(values)
-    return bool(np.abs(values - values[1]).max() < np.abs(values[1]).max() / 2)
-
-
-def around(curve: Curve, point: Point) -> Place:
-    before, after = (
-        _settled(curve, point.z + way * point.tangent, point.tangent) for way in (-NEARBY, NEARBY)
-    )
-    return Place(before, point, after)
+    return bool(np.abs(values - values[1]).max() < np.abs(values[1]).max() / 4)
 
 
 def _settled(curve: Curve, z: np.ndarray, tangent: np.ndarray) -> Point:
@@ -58,7 +65,11 @@ def _located(curve: Curve, a: Point, b: Point, test: Test) -> Place:
         return _settled(curve, *between(curve.metric, a, b, share))
 
     share = brentq(lambda s: np.nan_to_num(test(at(s))[0]), 0, 1, xtol=1e-12, disp=False)
-    return around(curve, at(share))
+    zero = at(share)
+    before, after = (
+        _settled(curve, zero.z + way * zero.tangent, zero.tangent) for way in (-NEARBY, NEARBY)
+    )
+    return Place(before, zero, after)
 
 
 def _signed(curve: Curve, points: list[Point], test: Test) -> list[tuple[Point, float]]:
