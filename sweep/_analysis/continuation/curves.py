@@ -97,7 +97,7 @@ class Chart:
 
             @cache
             def examine(point: Point) -> Special:
-                return examined(self.field, kind, point.z[: locus.width], locus.eigenvalue(point.z))
+                return locus.special(kind, point.z)
 
             self.curves.append([examine(point) for point in points])
             for found in organising.along(kind, locus, path.points, examine):
@@ -145,8 +145,14 @@ class Chart:
 
     def _beside_points(self, rng: np.random.Generator) -> Iterator[np.ndarray]:
         """Where a fold and a Hopf curve must meet, one of them may be too short to be known."""
-        for point in self.points:
-            if point.type in ("bogdanov_takens", "zero_hopf"):
+        ends = [curve[k].z for curve in self.curves if curve[0].type == "hopf" for k in (0, -1)]
+        folds = loci.Folds(self.field, self.metric)
+        for point in list(self.points):
+            if point.type == "bogdanov_takens":
+                met = any(self.metric.distance(point.z, end) < SAME_TROUBLE for end in ends)
+            else:
+                met = point.type != "zero_hopf" or self.atlases[loci.Folds].covers(folds, point.z)
+            if not met:
                 offset = _BESIDE * rng.normal(size=len(point.z)) * self.metric.unit(point.z)
                 offset[self.field.size :] = 0.0
                 yield from (point.z + offset, point.z - offset)

@@ -25,6 +25,7 @@ from sweep_kernels.symbolic.rounding import magnitudes
 from sweep_kernels.symbolic.source import NAMESPACE, as_function, function_source
 
 _NOISE = 1e-10  # of an eigenvalue: a branch is followed to about twelve digits
+_SPECK = 1e-50  # as good as absent, yet its inverse fifth power is finite
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -183,6 +184,16 @@ class Field:
         for order in range(len(self._forms) - 1, len(vectors)):
             direction = {symbol(x): symbol(f"{order} {x}") for x in self.states}
             self._forms.append(directional(self._forms[-1], direction))
+        found, absent = self._form(z, vectors), z[: self.size] == 0
+        if self._has_roots and not np.isfinite(found).all():
+            # The infinite derivatives of y^1.5 at y = 0 do not matter to vectors within that face.
+            across = np.array([np.abs(v) > _NOISE * np.abs(v).max() for v in vectors]).any(axis=0)
+            idle = absent & ~across
+            beside = z + _SPECK * np.append(idle, [False] * len(self.free))
+            return self._form(beside, [vector * ~idle for vector in vectors])
+        return found
+
+    def _form(self, z: np.ndarray, vectors: Sequence[np.ndarray]) -> np.ndarray:
         values = dict(zip(self.states + self.free, z, strict=True))
         for order, vector in enumerate(vectors):
             values |= {f"{order} {x}": part for x, part in zip(self.states, vector, strict=True)}

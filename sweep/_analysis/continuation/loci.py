@@ -1,10 +1,13 @@
 """Equations for the curves that special points trace when two parameters vary."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from sweep._analysis.continuation.corrector import Curve
+from sweep._analysis.continuation.corrector import OUTSIDE, Curve
 from sweep._analysis.continuation.field import Field
 from sweep._analysis.continuation.metric import Metric, norm
+from sweep._analysis.continuation.special import Special, examined
 from sweep._analysis.modes import with_vectors
 from sweep_kernels.symbolic.expr import symbol
 
@@ -17,11 +20,19 @@ class Locus(Curve):
 
     def derivatives(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         z = z[: self.width]
-        return *self.field.regular(z), self.field.hessian(z)
+        second = self.field.hessian(z)
+        if not np.isfinite(second).all():
+            # A power such as y^1.5 bends without limit at y = 0, but the curve keeps to that face.
+            absent = np.append(z[: self.field.size] == 0, [False, False])
+            second[~np.isfinite(second) & (absent | absent[:, None])] = 0.0
+        return *self.field.regular(z), second
 
     def eigenvalue(self, z: np.ndarray) -> complex:
         """The critical one."""
         return 0j
+
+    def special(self, kind: str, z: np.ndarray) -> Special:
+        return examined(self.field, kind, z[: self.width], self.eigenvalue(z))
 
 
 class Folds(Locus):
@@ -72,6 +83,13 @@ class Oscillations(Locus):
 
     def eigenvalue(self, z: np.ndarray) -> complex:
         return complex(self._pair(z)[0])
+
+    def special(self, kind: str, z: np.ndarray) -> Special:
+        found = super().special(kind, z)
+        if self.margins(z)[-2:].min() > OUTSIDE:
+            return found
+        # The pair has turned real, and what is left of the coefficient is rounding error.
+        return replace(found, criticality="degenerate", coefficient=np.nan)
 
     def margins(self, z: np.ndarray) -> np.ndarray:
         turns_real = z[-1] / self.metric.scale[-1], 4 - z[-1] * self.field.step_at(z) ** 2

@@ -55,8 +55,6 @@ def _on_hopf_points(
     locus: Locus, points: list[Point], examine: Callable[[Point], Special]
 ) -> Iterator[Special]:
     def lyapunov(point: Point) -> tuple[float, bool]:
-        if not point.z[-1] > 0:
-            return np.nan, False
         special = examine(point)
         return special.coefficient, special.criticality != "degenerate"
 
@@ -134,8 +132,10 @@ def _zero_hopf(locus: Locus, place: Place) -> Iterator[Special]:
 
 
 def _bautin(locus: Locus, place: Place) -> Iterator[Special]:
-    """The normal form, which shares no formula with the test, must change its sign too."""
-    if place.is_regular and locus.inside(place.at.z) and _keeps_turning(place):
+    """No eigenvalue may vanish, and the normal form must change its sign as the test does."""
+    if not (place.is_regular and locus.inside(place.at.z) and _keeps_turning(place)):
+        return
+    if is_steady([Kernel(locus, point).determinant()[0] for point in place]):
         before, after = (_turning(locus, point, {}) for point in (place.before, place.after))
         if before.coefficient(2, 1).real * after.coefficient(2, 1).real < 0:
             forms = [_turning(locus, point, {}) for point in place.blurred()]

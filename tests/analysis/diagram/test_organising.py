@@ -12,7 +12,6 @@ from sweep._analysis.continuation import loci, organising
 from sweep._analysis.continuation.corrector import start_at
 from sweep._analysis.continuation.metric import fitted
 from sweep._analysis.continuation.path import Atlas, trace
-from sweep._analysis.continuation.special import examined
 from sweep._analysis.diagram.question import pose
 from sweep._results.loading import resolve
 
@@ -34,7 +33,7 @@ def on_curve(equations, start, speed=None, **keys):
 
     @cache
     def examine(point):
-        return examined(field, kind, point.z[: locus.width], locus.eigenvalue(point.z))
+        return locus.special(kind, point.z)
 
     path = trace(locus, start_at(locus, z), Atlas())
     assert len(path.steps) > 10
@@ -94,6 +93,12 @@ def test_zero_hopf(s):
     equations, names = bent(rotor("q - 3*z", 0) | {"z": f"p + 2*z^2 + {s}*{R}"})
     (point,) = on_curve(equations, [0, 0, 0.1, -0.02, 0.3], 1, definitions=names)
     check(point, "zero_hopf", (0, 0), (s, -1.5), "none")
+
+
+def test_a_fractional_power_of_an_absent_species():
+    rates = {"x": "p + q*x - x^3 + y", "y": "-y - y^1.5"}
+    (point,) = on_curve(rates, [0.01, 0, 0, 0], populations=["y"])
+    check(point, "cusp", (0, 0), [-1], "supercritical")
 
 
 def test_a_pole_hides_no_zero_beside_it():
@@ -162,8 +167,9 @@ def test_the_cusp_of_the_spruce_budworm():
 def test_bazykin():
     rates = {"x": "x - x*y/(1 + a*x) - 0.01*x^2", "y": "-y + x*y/(1 + a*x) - d*y^2"}
     model = sweep.Model(rates, {"a": 0.3, "d": 0.2}, {"x": 5, "y": 2})
-    kinds, places, _ = listed(model, {"a": "0.1:1", "d": "0.0005:0.5:log"})
+    kinds, places, rows = listed(model, {"a": "0.1:1", "d": "0.0005:0.5:log"})
     assert kinds == ["bautin", "bogdanov_takens", "bogdanov_takens", "cusp"]
+    assert rows["curve"].min() == 4  # two Hopf curves, a fold and a transcritical: none twice
     alphas = [0.95662319804, 0.45362432778, 0.86070445931, 0.90123269194]
     deltas = [0.00095044824775, 0.17512759295, 0.006058794394, 0.0035684193613]
     assert places == pytest.approx(np.transpose([alphas, deltas]), rel=1e-9)
@@ -179,6 +185,16 @@ def test_co_oxidation_with_a_conserved_total():
     kinds, places, _ = listed(model, {"q": "0.5:2", "k": "0.05:2"})
     assert kinds == ["bautin", "bautin", "bogdanov_takens", "bogdanov_takens", "cusp"]
     assert places[:, 0] == pytest.approx([0.891319, 0.924255, 1.161199, 1.417628, 1.006408])
+
+
+@thorough
+def test_no_bautin_point_where_the_top_of_a_food_chain_dies_out():
+    """There, at d = 5/6, the first Lyapunov coefficient vanishes with a third eigenvalue."""
+    meals = {"f": "5*x*y/(1 + 3*x)", "g": "0.1*y*z/(1 + 2*y)"}
+    rates = {"x": "x*(1 - x) - f", "y": "f - g - d*y", "z": "g - e*z"}
+    start = {"x": 0.8, "y": 0.2, "z": 8}
+    model = sweep.Model(rates, {"d": 0.4, "e": 0.01}, start, definitions=meals)
+    assert listed(model, {"d": "0.5:1.3", "e": "0.002:0.02"})[0] == []
 
 
 @thorough
