@@ -2,7 +2,8 @@
 
 import json
 import logging
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from sweep._analysis.continuation.branches import Findings, Survey
 from sweep._analysis.continuation.curves import Chart
 from sweep._analysis.diagram import tables
 from sweep._analysis.diagram.question import Question, formulas, pose, positions
+from sweep._core.progress import Tally
 from sweep._execution.job import Job
 from sweep._execution.run import run
 from sweep._model import checks
@@ -23,6 +25,9 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _MOST_WARNINGS = 8  # shown; the dataset keeps them all
+_FOLLOWED = "branches of cycles followed"
+
+Tick = Callable[[], None]  # for each of them
 
 log = logging.getLogger("sweep")
 
@@ -33,6 +38,7 @@ def diagram(
     *,
     negative: bool = False,
     simulate: bool = True,
+    cycles: bool = True,
     method: str | None = None,
     dt: float | None = None,
     t_max: float | None = None,
@@ -46,14 +52,15 @@ def diagram(
 
     >>> sweep.diagram("cannibalism", {"e": {"start": 0.1, "stop": 4}})
 
-    With one parameter it holds every branch of equilibria, their special points, and simulated
-    attractors. With two it holds the curves of special points, and a simulated map.
+    With one parameter it holds the branches of equilibria and of cycles, their special points,
+    and simulated attractors. With two it holds the curves of special points, and a simulated map.
 
     study     a Model, a Study, a path or a bundled study's name
     over      a range for each varied parameter (or dt), and a number for each value to fix.
               A range's `num`, or a list, gives the values to simulate.
     negative  also follow branches on which a population is negative
     simulate  False leaves out the simulated attractors, and so compiles nothing
+    cycles    False leaves out the branches of cycles and their special points
 
     The other keywords are those of `run`. A fixed-step method is analysed as the map that it is.
     """
@@ -61,16 +68,20 @@ def diagram(
 
     resolved = resolve(study, over, keep_axes=False, observe=(), **settings_in(locals()))
     question = pose(resolved, checks.flag(negative, "negative"))
+    if not checks.flag(cycles, "cycles"):
+        question = replace(question, flow=None)
     threads = Job(workers=workers).threads
     simulate = checks.flag(simulate, "simulate")
     background = None
     if len(question.names) == 1:
-        table, warnings = _branches(question, simulate, threads)
+        with Tally(_FOLLOWED, progress) as tally:
+            table, warnings = _branches(question, simulate, threads, tally.tick)
     else:
         if simulate:
             study = question.grid.study
             background = run(study, record=["stability"], workers=threads, progress=progress)
-        table, warnings = _curves(question)
+        with Tally(_FOLLOWED, progress) as tally:
+            table, warnings = _curves(question, threads * simulate, tally.tick)
     warnings = [*question.warnings, *warnings]
     coords = {"parameter": question.names, "state": list(question.grid.system.states)}
     dataset = xr.Dataset(table, coords)
@@ -98,9 +109,11 @@ def _hints(question: Question) -> np.ndarray:
     return np.hstack(hints)
 
 
-def _branches(question: Question, simulate: bool, threads: int) -> tuple[tables.Table, list[str]]:
+def _branches(
+    question: Question, simulate: bool, threads: int, tick: Tick
+) -> tuple[tables.Table, list[str]]:
     survey = Survey(question.field, _hints(question)).complete() if question.field else None
-    table = {}
+    table, verdicts = {}, None
     if simulate:
         from sweep._analysis.diagram import attractors
 
@@ -112,12 +125,33 @@ def _branches(question: Question, simulate: bool, threads: int) -> tuple[tables.
             survey.extend(positions(survey.field, states, values))
     found = survey.findings if survey else Findings()
     points = tables.specials(question, [[special] for special in found.specials])
-    return tables.branches(question, found.branches) | points | table, found.warnings
+    table |= tables.branches(question, found.branches)
+    if question.flow is None:
+        return points | table, found.warnings
+    from sweep._analysis.diagram import cycles, search
+
+    equilibria = np.vstack([np.empty((0, 0)), *found.branches][bool(found.branches) :])
+    centres = cycles.in_flow(question, question.flow, equilibria)[:, :-1]
+    if (dynamics := cycles.dynamics_of(question, centres)) is None:
+        return points | table, found.warnings
+    orbits = cycles.survey(question, dynamics, found.specials, tick)
+    if verdicts:
+        looking = search.Search(question, dynamics, {}, threads)
+        looking.run(orbits, search.sightings(looking.system, verdicts), centres, 100)
+    points = cycles.with_landmarks(question, points, [orbits.landmarks])
+    table |= cycles.branches(question, orbits.branches)
+    return points | table, found.warnings + orbits.warnings
 
 
-def _curves(question: Question) -> tuple[tables.Table, list[str]]:
-    if question.field is None:
-        return tables.specials(question, []), []
-    chart = Chart(question.field, _hints(question))
-    groups = chart.curves + [[point] for point in chart.points]
-    return tables.specials(question, groups), chart.warnings
+def _curves(question: Question, threads: int, tick: Tick) -> tuple[tables.Table, list[str]]:
+    chart = Chart(question.field, _hints(question)) if question.field else None
+    groups = chart.curves + [[point] for point in chart.points] if chart else []
+    table, warnings = tables.specials(question, groups), chart.warnings if chart else []
+    if question.flow is None:
+        return table, warnings
+    from sweep._analysis.diagram import cycles, plane
+
+    if (loci := plane.loci(question, chart, threads, tick)) is None:
+        return table, warnings
+    last = len(chart.points) if chart else 0
+    return cycles.with_landmarks(question, table, loci.curves, last), warnings + loci.warnings
