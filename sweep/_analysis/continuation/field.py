@@ -186,11 +186,10 @@ class Field:
             self._forms.append(directional(self._forms[-1], direction))
         found, absent = self._form(z, vectors), z[: self.size] == 0
         if self._has_roots and not np.isfinite(found).all():
-            # The infinite derivatives of y^1.5 at y = 0 do not matter to vectors within that face.
-            across = np.array([np.abs(v) > _NOISE * np.abs(v).max() for v in vectors]).any(axis=0)
-            idle = absent & ~across
-            beside = z + _SPECK * np.append(idle, [False] * len(self.free))
-            return self._form(beside, [vector * ~idle for vector in vectors])
+            # At y = 0, y^1.5 bends without limit only if two of the vectors leave that face.
+            kept = np.array([v * (~absent | (abs(v) > _NOISE * abs(v).max())) for v in vectors])
+            idle = absent & (np.count_nonzero(kept, axis=0) < 2)
+            return self._form(z + _SPECK * np.append(idle, [False] * len(self.free)), list(kept))
         return found
 
     def _form(self, z: np.ndarray, vectors: Sequence[np.ndarray]) -> np.ndarray:

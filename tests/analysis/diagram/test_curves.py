@@ -12,12 +12,14 @@ from sweep._results.loading import resolve
 
 def curves(study, over, **options):
     """Each curve's type, its two parameters, and its criticalities."""
-    diagram = sweep.diagram(study, over, simulate=False, **options)
+    diagram = sweep.diagram(study, over, simulate=False, cycles=False, **options)
     found = []
     for _, curve in diagram[["type", "bifurcation_parameters", "criticality", "curve"]].groupby(
         "curve"
     ):
         kind = curve["type"].values[0]
+        if kind in ("bogdanov_takens", "cusp", "bautin", "zero_hopf"):
+            continue
         found.append((kind, *curve["bifurcation_parameters"].values.T, curve["criticality"].values))
     return sorted(found, key=lambda curve: (curve[0], np.ptp(curve[1])))
 

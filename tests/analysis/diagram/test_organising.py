@@ -87,7 +87,7 @@ def test_bautin():
     check(point, "bautin", (0, 0.3), [-2.5 * 4 / 2], "supercritical")
 
 
-@pytest.mark.parametrize("s", [1, -1])
+@pytest.mark.parametrize("s", [-1, pytest.param(1, marks=thorough)])
 def test_zero_hopf(s):
     """The pole of the first Lyapunov coefficient there is no Bautin point."""
     equations, names = bent(rotor("q - 3*z", 0) | {"z": f"p + 2*z^2 + {s}*{R}"})
@@ -146,7 +146,7 @@ def test_nothing_is_invented(name):
 
 def listed(model, over):
     """The rows of a diagram that are points of codimension two, by type and first parameter."""
-    diagram = sweep.diagram(model, over, simulate=False)
+    diagram = sweep.diagram(model, over, simulate=False, cycles=False)
     rows = diagram.isel(bifurcation=np.isin(diagram["type"], KINDS))
     count = rows.sizes["bifurcation"]
     assert (np.diff(diagram["curve"][-count - 1 :]) == 1).all()
@@ -201,5 +201,5 @@ def test_no_bautin_point_where_the_top_of_a_food_chain_dies_out():
 def test_a_short_hopf_curve_is_found_from_its_bogdanov_takens_point():
     rates = {"x": "y", "y": "p + q*x + x^2 - x*y"}
     model = sweep.Model(rates, {"p": 0, "q": 0}, {"x": -0.1, "y": 0}, populations=[])
-    diagram = sweep.diagram(model, {"p": "-1:1.3", "q": "-0.001:1"}, simulate=False)
+    diagram = sweep.diagram(model, {"p": "-1:1.3", "q": "-0.001:1"}, simulate=False, cycles=False)
     assert set(diagram["type"].values) == {"fold", "hopf", "bogdanov_takens"}
