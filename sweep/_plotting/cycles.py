@@ -37,7 +37,7 @@ def _pens(dataset: xr.Dataset) -> list[tuple[slice, str, dict[str, Any]]]:
 def draw_extremes(ax: Axes, dataset: xr.Dataset, column: int, legend: dict[str, Any]) -> None:
     if "cycle_branch" not in dataset:
         return
-    x, ends = dataset["cycle_parameters"].values[:, 0], dataset["cycle_end"].values
+    x, ends = stretches.cycle_values(dataset), dataset["cycle_end"].values
     low, high = (dataset[name].values[:, column] for name in ("cycle_minimum", "cycle_maximum"))
     for part, caption, pen in _pens(dataset):
         ax.plot(x[part], low[part], x[part], high[part], **pen)

@@ -92,7 +92,7 @@ def _draw_line(
     on_curve = stretches.continued(dataset)
     has_exponent = "chaos" in outcomes and not page.single
     heights = [1.0] * len(shown) + [0.7] * period + [0.55] * has_exponent
-    size = (7.0, 1.3 + sum(heights) * (2.6 if len(shown) == 1 else 1.7))
+    size = (7.6, 1.3 + sum(heights) * (2.6 if len(shown) == 1 else 1.7))
     panels = page.panels(len(heights), 1, size, sharex=True, height_ratios=heights)[:, 0]
     _set_axis(panels[-1], dataset, 0)
     for ax, name in zip(panels, shown, strict=False):
@@ -183,7 +183,7 @@ def _write_values(ax: Axes, dataset: xr.Dataset) -> None:
     place = (ax.transScale + ax.transLimits).transform(np.column_stack([values, values]))[:, 0]
     roomy: list[int] = []
     for index in np.argsort(place):
-        if not roomy or place[index] - place[roomy[-1]] > 0.1:
+        if not roomy or place[index] - place[roomy[-1]] > 0.15:
             roomy.append(index)
     if 0 < len(roomy) <= _MOST_VALUES_WRITTEN:
         top = ax.secondary_xaxis("top")

@@ -10,6 +10,7 @@ import numpy as np
 from sweep._analysis.claims import assertions
 from sweep._analysis.claims.assertions import expression
 from sweep._analysis.diagram.kinds import CODIMENSION_TWO, KINDS, OF_CYCLES
+from sweep._analysis.diagram.stretches import cycle_values
 from sweep._core.errors import InputError
 from sweep._core.text import listed, quoted, suggestion
 from sweep._model import checks
@@ -144,7 +145,7 @@ def _gap(claimed: Bifurcation, dataset: "xr.Dataset", nearest: np.ndarray) -> st
         return next(iter(json.loads(dataset.attrs["warnings"])), "").rstrip(".")
     if "cycle_end" not in dataset:
         return "The cycles of a fixed-step scheme are not continued"
-    ends, values = dataset["cycle_end"].values, dataset["cycle_parameters"].values[:, 0]
+    ends, values = dataset["cycle_end"].values, cycle_values(dataset)
     if "unfinished" in ends:
         return f"A branch of cycles is unfinished at {values[ends == 'unfinished'][0]:.7g}"
     followed = np.isclose(

@@ -11,7 +11,7 @@ OF_EQUILIBRIA = {
 CONNECTIONS = {
     "homoclinic": ("homoclinic", "Hom"),
     "heteroclinic": ("heteroclinic", "Het"),
-    "snic": ("saddle-node on a cycle", "SNIC"),
+    "snic": ("fold on a cycle", "SNIC"),
 }
 OF_CYCLES = {
     "cycle_fold": ("fold of cycles", "LPC"),

@@ -89,11 +89,10 @@ def as_text(dataset: "xr.Dataset") -> str:
             _table([_point_row(point) for point in points if point["type"] in CODIMENSION_TWO]),
         ]
     else:
-        branches = groupby(_cycle_points(dataset), lambda point: point["branch"])
         blocks = [
             _table([_point_row(point) for point in points]) or "No bifurcation was found.",
             _stable_stretches(dataset),
-            _table([_cycle_row(list(group)) for _, group in branches]),
+            _table(_cycle_rows(dataset)),
             "What is stable:\n" + _table(_regime_rows(dataset)),
         ]
     return "\n\n".join(filter(None, blocks))
@@ -128,6 +127,15 @@ def _curve_row(points: list[dict[str, Any]]) -> list[str]:
     details += [] if any(point["attracting"] for point in points[1:-1]) else ["already unstable"]
     name = f"curve {points[0]['curve']}", points[0]["type"], points[0].get("label", "")
     return [*name, course, ", ".join(filter(None, details))]
+
+
+def _cycle_rows(dataset: "xr.Dataset") -> list[list[str]]:
+    name, values = dataset["parameter"].item(), stretches.cycle_values(dataset)
+    points = [
+        point | {"parameters": {name: value}}
+        for point, value in zip(_cycle_points(dataset), values, strict=True)
+    ]
+    return [_cycle_row(list(group)) for _, group in groupby(points, lambda point: point["branch"])]
 
 
 def _cycle_row(points: list[dict[str, Any]]) -> list[str]:
@@ -200,7 +208,9 @@ def _regime_rows(dataset: "xr.Dataset") -> list[list[str]]:
         elif seen:
             text = f"in simulation, {simulated}"
         else:
-            text = "no equilibrium" + " or cycle" * ("cycle_branch" in dataset) + " that was found"
+            text = (
+                "no stable equilibrium" + " or cycle" * ("cycle_branch" in dataset) + " was found"
+            )
             text += "; the model's start diverges" * bool("diverged" in outcomes[inside])
         rows.append([f"  {name} from {regime.low:.7g} to {regime.high:.7g}", text])
     return rows

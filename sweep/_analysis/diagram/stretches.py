@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _SAME_VALUE = 1e-7  # relative: ends of stretches that are closer than this print alike
+_SHORT = 0.01  # of the range: the most by which a branch stops short of the point that ends it
 _ON_CURVE = 0.05  # of a period or an extent, for straight lines between continued points
 
 
@@ -62,12 +63,30 @@ def of_cycles(dataset: "xr.Dataset") -> Iterator[tuple[str, slice]]:
     return _runs(dataset["cycle_branch"].values, pieces)
 
 
+def cycle_values(dataset: "xr.Dataset") -> np.ndarray:
+    """The parameter at each cycle, with a branch's ends moved on to their special points.
+
+    At those the cycle has no size, half its period or no finite one, so its rows stop short.
+    """
+    if "cycle_branch" not in dataset:
+        return np.empty(0)
+    values, ends = dataset["cycle_parameters"].values[:, 0].copy(), dataset["cycle_end"].values
+    axis = study_of(dataset).sweep[dataset["parameter"].item()]
+    along = np.log if ranges.scale(axis) == "log" else np.asarray
+    for row in np.flatnonzero(np.isin(ends, dataset["type"].values)):
+        points = dataset["bifurcation_parameters"].values[dataset["type"].values == ends[row], 0]
+        distances = np.abs(along(points) - along(values[row]))
+        if distances.min() <= _SHORT * np.ptp(along(ranges.ends(axis))):
+            values[row] = points[distances.argmin()]
+    return values
+
+
 def regimes(dataset: "xr.Dataset") -> list[Regime]:
     """The whole range, cut wherever a stable equilibrium or cycle comes or goes."""
 
-    def stable(table: str, name: str, parts: Iterator[tuple[str, slice]]) -> list:
+    def stable(values: np.ndarray, name: str, parts: Iterator[tuple[str, slice]]) -> list:
         return [
-            (dataset[name].values[part.start].item(), dataset[table].values[part, 0])
+            (dataset[name].values[part.start].item(), values[part])
             for stability, part in parts
             if stability == "stable"
         ]
@@ -76,8 +95,10 @@ def regimes(dataset: "xr.Dataset") -> list[Regime]:
         # The two arms of a pitchfork are one stretch, which passes each value twice.
         return tuple(sorted(n for n, path in paths for turn in np.diff(path < value) if turn))
 
-    rest = stable("equilibrium_parameters", "equilibrium_label", of_equilibria(dataset))
-    moving = stable("cycle_parameters", "cycle_branch", of_cycles(dataset))
+    rest = stable(
+        dataset["equilibrium_parameters"].values[:, 0], "equilibrium_label", of_equilibria(dataset)
+    )
+    moving = stable(cycle_values(dataset), "cycle_branch", of_cycles(dataset))
     ends = ranges.ends(study_of(dataset).sweep[dataset["parameter"].item()])
     cuts = np.unique([*ends, *(end(path) for _, path in rest + moving for end in (min, max))])
     apart = np.diff(cuts) > _SAME_VALUE * np.abs(cuts[1:])
@@ -110,7 +131,7 @@ def continued(dataset: "xr.Dataset") -> np.ndarray:
     slack = _ON_CURVE * np.column_stack([curve[:, 0], extent, extent])
     lowest = np.minimum((curve - slack)[:-1], (curve - slack)[1:])
     highest = np.maximum((curve + slack)[:-1], (curve + slack)[1:])
-    path, joined = dataset["cycle_parameters"].values[:, 0], np.diff(dataset["cycle_branch"]) == 0
+    path, joined = cycle_values(dataset), np.diff(dataset["cycle_branch"]) == 0
     values = dataset["simulation_parameters"].values[:, 0]
     for row in np.flatnonzero(words(dataset["outcome"]) == "cycle"):
         here = joined & (np.sign(path[:-1] - values[row]) * np.sign(path[1:] - values[row]) <= 0)

@@ -32,7 +32,7 @@ def bare():
 
 
 def with_cycles(bare, stable_at_fold=False, squares=2.2, end="range"):
-    square = np.r_[np.linspace(0, 1, 30) ** 2, np.linspace(1, squares, 30)[1:]]
+    square = np.r_[np.linspace(0.01, 1, 30) ** 2, np.linspace(1, squares, 30)[1:]]
     radius, count = np.sqrt(np.c_[square, square]), len(square)
     ends = ["hopf", *[""] * (count - 2), end]
     table = {
@@ -84,11 +84,11 @@ def test_json_has_each_point_of_a_branch(bare):
     first, second, *_ = json.loads(json.dumps(report.as_data(with_cycles(bare))))["cycles"]
     assert first == {
         "branch": 0,
-        "parameters": {"p": 0},
+        "parameters": {"p": pytest.approx(-2e-4, rel=1e-3)},
         "period": 2 * np.pi,
         "stable": False,
-        "minimum": {"x": 0, "y": 0},
-        "maximum": {"x": 0, "y": 0},
+        "minimum": {"x": -0.01, "y": -0.01},
+        "maximum": {"x": 0.01, "y": 0.01},
         "end": "hopf",
     }
     assert second.keys() == first.keys() - {"end"}
