@@ -145,10 +145,13 @@ def _cycle_row(points: list[dict[str, Any]]) -> list[str]:
         for end, point in zip(ends, (points[0], points[-1]), strict=True)
     )
     course = f"from {first} to {last}"
+    (name,) = points[0]["parameters"]
+    values = [point["parameters"][name] for point in points]
     if "closed" in ends:
-        (name,) = points[0]["parameters"]
-        values = [point["parameters"][name] for point in points]
         course = f"closed, for {name} from {_span(values, 7)}"
+    elif ends == ["range", "range"] and values[0] == values[-1]:
+        turn = max(values, key=lambda value: abs(value - values[0]))
+        course = f"from {first} to {name} = {turn:.7g} and back"
     periods = [point["period"] for point in points]
     endless = not CONNECTIONS.keys().isdisjoint(ends)
     period = f"{min(periods):.4g} to infinity" if endless else _span(periods, 4)
@@ -166,17 +169,19 @@ def _together(names: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
-def _continued_names(regime: stretches.Regime) -> list[str]:
+def _continued_names(dataset: "xr.Dataset", regime: stretches.Regime) -> list[str]:
     names = [
         (f"equilibrium {label}" if label else "an equilibrium")
         if count == 1
         else f"{count} equilibria {label}".strip()
         for label, count in Counter(regime.equilibria).items()
     ]
-    return names + [
-        f"cycle {branch}" if count == 1 else f"{count} cycles of branch {branch}"
-        for branch, count in Counter(regime.cycles).items()
-    ]
+    for branch, count in Counter(regime.cycles).items():
+        name = f"cycle {branch}" if count == 1 else f"{count} cycles of branch {branch}"
+        # The cycles of a map or a forced model are known by their periods.
+        period = _span(dataset["cycle_period"].values[dataset["cycle_branch"].values == branch], 6)
+        names.append(name if " to " in period else f"{name} (period {period})")
+    return names
 
 
 def _regime_rows(dataset: "xr.Dataset") -> list[list[str]]:
@@ -200,7 +205,7 @@ def _regime_rows(dataset: "xr.Dataset") -> list[list[str]]:
             if (rows_of := inside & (outcomes == outcome)).any()
         }
         simulated = _together([f"{noun} ({name} = {span})" for noun, span in seen.items()])
-        text = _together(_continued_names(regime))
+        text = _together(_continued_names(dataset, regime))
         if len(regime.equilibria + regime.cycles) > 1:
             text += " coexist" + f", and in simulation also {simulated}" * bool(seen)
         elif text:

@@ -74,9 +74,13 @@ def cycle_values(dataset: "xr.Dataset") -> np.ndarray:
     axis = study_of(dataset).sweep[dataset["parameter"].item()]
     along = np.log if ranges.scale(axis) == "log" else np.asarray
     for row in np.flatnonzero(np.isin(ends, dataset["type"].values)):
-        points = dataset["bifurcation_parameters"].values[dataset["type"].values == ends[row], 0]
+        # In a cascade the doublings crowd, but each has its own period. A connection's is NaN.
+        born = dataset["onset_period"].values * (1 + (ends[row] == "period_doubling"))
+        other = np.abs(born / dataset["cycle_period"].values[row] - 1) > _ON_CURVE
+        fitting = (dataset["type"].values == ends[row]) & ~other
+        points = dataset["bifurcation_parameters"].values[fitting, 0]
         distances = np.abs(along(points) - along(values[row]))
-        if distances.min() <= _SHORT * np.ptp(along(ranges.ends(axis))):
+        if distances.min(initial=np.inf) <= _SHORT * np.ptp(along(ranges.ends(axis))):
             values[row] = points[distances.argmin()]
     return values
 

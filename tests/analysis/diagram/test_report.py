@@ -63,8 +63,8 @@ def summary(diagram):
 def test_the_summary_says_where_attractors_coexist(bare, stable_at_fold):
     rest, both, cycle = summary(with_cycles(bare, stable_at_fold))
     assert rest == "p from -1.45 to -1 an equilibrium"
-    assert both.endswith("an equilibrium and cycle 0 coexist")
-    assert cycle.endswith("to 0.44 cycle 0")
+    assert both.endswith("an equilibrium and cycle 0 (period 6.28319) coexist")
+    assert cycle.endswith("to 0.44 cycle 0 (period 6.28319)")
 
 
 def test_simulation_speaks_where_nothing_is_continued(bare):
