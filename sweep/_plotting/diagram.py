@@ -48,7 +48,6 @@ _ATTRACTORS = {
 }
 _BRANCH_COLOURS = ("#0072b2", "#d55e00", "#cc79a7", "#56b4e9", "#332288", "#999933", "#777777")
 _DOTS: dict[str, Any] = {"ls": "none", "marker": "o", "mew": 0, "zorder": 5, "rasterized": True}
-_MOST_VALUES_WRITTEN = 6
 
 Legend = dict[str, Any]
 
@@ -155,6 +154,12 @@ def _caption(kind: str, criticality: str) -> str:
     return KINDS[kind][0] + (f", {criticality}" if criticality.endswith("critical") else "")
 
 
+def _by_importance(dataset: xr.Dataset) -> np.ndarray:
+    """The special points where an attractor changes come first, and of those the simplest."""
+    periods = np.nan_to_num(dataset.get("onset_period", 0 * dataset["attracting"]))
+    return np.lexsort((periods, ~dataset["attracting"].values.astype(bool)))
+
+
 def _draw_points(ax: Axes, dataset: xr.Dataset, y: np.ndarray, legend: Legend) -> None:
     """Marks and labels the special points at these heights, leaving out those that are NaN."""
     x, kinds = dataset["bifurcation_parameters"].values[:, 0], dataset["type"].values
@@ -162,7 +167,8 @@ def _draw_points(ax: Axes, dataset: xr.Dataset, y: np.ndarray, legend: Legend) -
     for row in rows:
         (marker, colour), kind = _TYPES[kinds[row]], kinds[row]
         face = colour if kind in OF_CYCLES else style.INK
-        (legend[f"{KINDS[kind][1]}: {_caption(kind, sides[row])}"],) = ax.plot(
+        side = "none" if kind in CODIMENSION_TWO else sides[row]
+        (legend[f"{KINDS[kind][1]}: {_caption(kind, side)}"],) = ax.plot(
             x[row],
             y[row],
             linestyle="none",
@@ -170,22 +176,25 @@ def _draw_points(ax: Axes, dataset: xr.Dataset, y: np.ndarray, legend: Legend) -
             markersize=8 if marker == "*" else 5.5,
             markeredgecolor=style.INK,
             markeredgewidth=0.5 if kind in OF_CYCLES else 1.0,
-            markerfacecolor="white" if sides[row] == "subcritical" else face,
+            markerfacecolor="white" if side == "subcritical" else face,
+            path_effects=[withStroke(linewidth=2.6, foreground="white")]
+            * (kind in CODIMENSION_TWO),
             zorder=6,
         )
-    ranked = sorted(rows, key=lambda row: not dataset["attracting"].values[row])
+    ranked = [row for row in _by_importance(dataset) if row in rows]
     labels.write(ax, [(x[row], y[row], KINDS[kinds[row]][1]) for row in ranked])
 
 
 def _write_values(ax: Axes, dataset: xr.Dataset) -> None:
     """Writes above the figure where stability changes, as far as there is room."""
-    values = dataset["bifurcation_parameters"].values[dataset["attracting"].values.astype(bool), 0]
+    rows = _by_importance(dataset)[: np.count_nonzero(dataset["attracting"])]
+    values = dataset["bifurcation_parameters"].values[rows, 0]
     place = (ax.transScale + ax.transLimits).transform(np.column_stack([values, values]))[:, 0]
     roomy: list[int] = []
-    for index in np.argsort(place):
-        if not roomy or place[index] - place[roomy[-1]] > 0.15:
+    for index in range(len(rows)):
+        if (np.abs(place[index] - place[roomy]) > 0.15).all():
             roomy.append(index)
-    if 0 < len(roomy) <= _MOST_VALUES_WRITTEN:
+    if roomy:
         top = ax.secondary_xaxis("top")
         top.set_ticks(
             values[roomy], [f"{v:.6g}".replace("-", "−", int(v < 0)) for v in values[roomy]]

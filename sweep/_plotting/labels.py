@@ -14,9 +14,9 @@ from sweep._plotting import style
 Mark = tuple[float, float, str]
 
 # Lengths are in points.
-_GAPS = (5, 12, 20, 30, 42)  # between a point and its label; all but the first get a line
+_GAPS = (5, 12, 20)  # between a point and its label; all but the first get a line
 _MARKER = 3.5  # a marker's radius
-_SAME_PLACE = 2.0  # equal labels this close are written once
+_SAME_PLACE = 6.0  # equal labels this close are written once
 _TURNS = np.radians([90, 45, 135, 270, 315, 225, 0, 180, 68, 112, 292, 248, 22, 158, 338, 202])
 _DIRECTIONS = np.column_stack([np.cos(_TURNS), np.sin(_TURNS)])
 
@@ -92,7 +92,7 @@ class _Placer(Artist):
             covered = (np.abs(spots[:, None] - near) < half).all(axis=2).sum(axis=1)
             # Without a line, a label must be nearer to its own point than to any other.
             distances = np.linalg.norm(spots[:, None] - places, axis=2)
-            astray = distances.min(axis=1) < distances[:, k] - _SAME_PLACE
+            astray = distances.min(axis=1) < distances[:, k] - _MARKER
             cost = gaps + 6 * np.sqrt(covered) + 12 * astray
             best = np.where(free, cost, np.inf).argmin()
             label.xyann = tuple(spots[best] - place)

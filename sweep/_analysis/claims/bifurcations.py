@@ -141,13 +141,14 @@ class Diagrams:
 
 def _gap(claimed: Bifurcation, dataset: "xr.Dataset", nearest: np.ndarray) -> str:
     """Why the diagram may lack a point of this type, if there is a reason."""
-    if claimed.type not in OF_CYCLES:
-        return next(iter(json.loads(dataset.attrs["warnings"])), "").rstrip(".")
+    warnings = json.loads(dataset.attrs["warnings"])
+    if claimed.type in OF_CYCLES:
+        warnings = [warning for warning in warnings if "cycle" in warning]
+    if warnings or claimed.type not in OF_CYCLES:
+        return "".join(warnings[:1]).rstrip(".")
     if "cycle_end" not in dataset:
-        return "The cycles of a fixed-step scheme are not continued"
+        return "Cycles are not continued under a fixed-step method or a forcing with no period"
     ends, values = dataset["cycle_end"].values, cycle_values(dataset)
-    if "unfinished" in ends:
-        return f"A branch of cycles is unfinished at {values[ends == 'unfinished'][0]:.7g}"
     followed = np.isclose(
         values[np.isin(ends, ["period_doubling", "flip"])], nearest[:1, :1], 1e-6, 0
     )

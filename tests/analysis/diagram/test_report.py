@@ -114,7 +114,7 @@ def test_crowded_labels_do_not_overlap(dpi):
     labels.write(ax, [(x, y, f"PD{k}") for k, (x, y) in enumerate(places)])
     canvas.draw()
     boxes = [Text.get_window_extent(text) for text in ax.texts if text.get_visible()]
-    assert len(boxes) >= 6
+    assert len(boxes) >= 4
     assert not any(a.overlaps(b) for a, b in combinations(boxes, 2))
     assert all(ax.bbox.contains(*corner) for box in boxes for corner in box.get_points())
 
