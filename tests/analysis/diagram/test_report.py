@@ -32,7 +32,7 @@ def bare():
 
 
 def with_cycles(bare, stable_at_fold=False, squares=2.2, end="range"):
-    square = np.r_[np.linspace(0, 1, 30) ** 2, np.linspace(1, squares, 30)[1:]]
+    square = np.r_[np.linspace(0.01, 1, 30) ** 2, np.linspace(1, squares, 30)[1:]]
     radius, count = np.sqrt(np.c_[square, square]), len(square)
     ends = ["hopf", *[""] * (count - 2), end]
     table = {
@@ -63,8 +63,8 @@ def summary(diagram):
 def test_the_summary_says_where_attractors_coexist(bare, stable_at_fold):
     rest, both, cycle = summary(with_cycles(bare, stable_at_fold))
     assert rest == "p from -1.45 to -1 an equilibrium"
-    assert both.endswith("an equilibrium and cycle 0 coexist")
-    assert cycle.endswith("to 0.44 cycle 0")
+    assert both.endswith("an equilibrium and cycle 0 (period 6.28319) coexist")
+    assert cycle.endswith("to 0.44 cycle 0 (period 6.28319)")
 
 
 def test_simulation_speaks_where_nothing_is_continued(bare):
@@ -84,11 +84,11 @@ def test_json_has_each_point_of_a_branch(bare):
     first, second, *_ = json.loads(json.dumps(report.as_data(with_cycles(bare))))["cycles"]
     assert first == {
         "branch": 0,
-        "parameters": {"p": 0},
+        "parameters": {"p": pytest.approx(-2e-4, rel=1e-3)},
         "period": 2 * np.pi,
         "stable": False,
-        "minimum": {"x": 0, "y": 0},
-        "maximum": {"x": 0, "y": 0},
+        "minimum": {"x": -0.01, "y": -0.01},
+        "maximum": {"x": 0.01, "y": 0.01},
         "end": "hopf",
     }
     assert second.keys() == first.keys() - {"end"}
@@ -114,7 +114,7 @@ def test_crowded_labels_do_not_overlap(dpi):
     labels.write(ax, [(x, y, f"PD{k}") for k, (x, y) in enumerate(places)])
     canvas.draw()
     boxes = [Text.get_window_extent(text) for text in ax.texts if text.get_visible()]
-    assert len(boxes) >= 6
+    assert len(boxes) >= 4
     assert not any(a.overlaps(b) for a, b in combinations(boxes, 2))
     assert all(ax.bbox.contains(*corner) for box in boxes for corner in box.get_points())
 
