@@ -27,7 +27,7 @@ def lines_of(diagram, **choices):
 
 @pytest.fixture(scope="module")
 def cascade():
-    return sweep.diagram("logistic-map", {"r": {"start": 2.5, "stop": 4, "num": 61}})
+    return sweep.diagram("logistic-map", {"r": {"start": 2.5, "stop": 4, "num": 61}}, cycles=False)
 
 
 def test_the_orbit_diagram_and_exponents_of_the_logistic_map(cascade):
@@ -71,7 +71,7 @@ def test_stable_is_solid_and_unstable_is_dashed(cascade):
         if line.get_linestyle() != "None"
     }
     assert spans == {("-", 2.5, 3), ("--", 3, 4), ("--", 2.5, 4)}
-    assert {"steady", "extinct", "PD: flip, supercritical", "chaos"} <= set(legend)
+    assert {"steady", "extinct", "PD: flip, supercritical", "cycle", "chaos"} <= set(legend)
 
 
 def test_curves_lie_over_the_simulated_map(tmp_path):
@@ -96,7 +96,7 @@ def test_the_command_prints_a_table_and_overwrites_nothing(tmp_path, monkeypatch
 
 def test_json_writes_no_file(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    done = command("scavenger", "beta=0.5:25", "e=11", "--json", "--no-simulate")
+    done = command("scavenger", "beta=0.5:25", "e=11", "--json", "--no-simulate", "--no-cycles")
     (point,) = json.loads(done.stdout)["bifurcations"]
     assert (point["type"], point["label"], point["criticality"]) == ("hopf", "E4", "subcritical")
     assert point["parameters"] == {"beta": pytest.approx(16.89066152, abs=1e-8)}
