@@ -12,8 +12,9 @@ from sweep._analysis.continuation import loci, organising
 from sweep._analysis.continuation.corrector import start_at
 from sweep._analysis.continuation.metric import fitted
 from sweep._analysis.continuation.path import Atlas, trace
-from sweep._analysis.diagram.question import pose
+from sweep._analysis.diagram.question import _field
 from sweep._results.loading import resolve
+from sweep._study.axes import Grid
 
 KINDS = ("bogdanov_takens", "cusp", "bautin", "zero_hopf")
 R = "(x^2 + y^2)"
@@ -24,7 +25,7 @@ def on_curve(equations, start, speed=None, **keys):
     """The points on the one curve through `start`: of folds, or of Hopf points with this speed."""
     keys = {"populations": []} | keys
     model = sweep.Model(equations, {"p": 0, "q": 0}, dict.fromkeys(equations, 0.1), **keys)
-    field = pose(resolve(model, {"p": "-1:1", "q": "-1:1"}), negative=False).field
+    field = _field(Grid(resolve(model, {"p": "-1:1:2", "q": "-1:1:2"})), negative=False)
     z, metric = np.array(start, float), fitted(field, np.ones((len(start), 1)))
     kind, locus = "fold", loci.Folds(field, metric)
     if speed:
@@ -35,6 +36,7 @@ def on_curve(equations, start, speed=None, **keys):
     def examine(point):
         return locus.special(kind, point.z)
 
+    locus.longest *= 3
     path = trace(locus, start_at(locus, z), Atlas())
     assert len(path.steps) > 10
     found = organising.along(kind, locus, path.points, examine)
