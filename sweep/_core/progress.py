@@ -94,7 +94,7 @@ class Tally(Progress):
         self.done, self.total = self.done + 1, self.done + 2
 
     def text(self) -> str:
-        return f"{self.done:,} {self._what} in {duration(monotonic() - self._start)}"
+        return f"{self._what}: {self.done:,} so far  {duration(monotonic() - self._start)}"
 
     def _report(self) -> None:
         if not self._finished.wait(TALLY_SECONDS):

@@ -122,7 +122,7 @@ def _bordered(slopes: np.ndarray, unit: np.ndarray, row: np.ndarray) -> tuple[np
     """
     matrix = np.vstack([slopes * unit, row])
     rows = np.abs(matrix).max(axis=1)
-    rows[rows == 0] = 1.0
+    rows[rows == 0] = rows[-1] = 1.0
     return matrix / rows[:, None], rows
 
 

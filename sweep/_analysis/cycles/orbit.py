@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -125,13 +126,34 @@ class Orbit:
         highest /= (widths[:, None] / DEGREE) ** DEGREE
         jumps = np.abs(highest - np.roll(highest, 1, axis=0)).max(axis=1)
         jumps = (2 * jumps / (widths + np.roll(widths, 1))) ** (1 / (DEGREE + 1))
+        pins = self._pins
+        pinned = np.abs(self.mesh[:-1, None] - pins[1:]).min(axis=1) < 1e-12
+        pinned[0] = bool(self.space.dynamics.jumps)
+        jumps[pinned] = np.maximum(np.roll(jumps * ~pinned, 1), np.roll(jumps * ~pinned, -1))[
+            pinned
+        ]
         shares = widths * (jumps + np.roll(jumps, -1)) / 2
         shares += widths * (0.1 * shares.sum() + 1e-9)
         count = int(np.clip(np.nan_to_num(shares.sum()) / _STRIDE, _FEWEST, _MOST))
-        if shares.max() * count < _UNEVEN * shares.sum() and len(widths) < _UNEVEN * count:
+        even = shares.max() * count < _UNEVEN * shares.sum()
+        if (
+            even
+            and len(widths) < _UNEVEN * count + 3 * len(pins)
+            and pinned[1:].sum() >= len(pins) - 2
+        ):
             return None
-        total = np.append(0.0, np.cumsum(shares))
-        return np.interp(np.linspace(0, total[-1], count + 1), total, self.mesh)
+        total = np.append(0.0, np.cumsum(shares)) * count / shares.sum()
+        mesh = [np.zeros(1)]
+        for (a, b), pin in zip(pairwise(np.interp(pins, self.mesh, total)), pins[1:], strict=True):
+            inner = np.linspace(a, b, max(round(b - a), 3) + 1)[1:-1]
+            mesh.append(np.append(np.interp(inner, total, self.mesh), pin))
+        return np.concatenate(mesh)
+
+    @property
+    def _pins(self) -> np.ndarray:
+        """The phases that every mesh must hold: its ends, and the jumps of the forcing."""
+        jumps = np.add.outer(np.arange(self.laps), self.space.dynamics.jumps) / max(self.laps, 1)
+        return np.unique([0.0, *jumps.ravel(), 1.0])
 
 
 def fitted(orbit: Orbit, coordinates: Callable[[np.ndarray], np.ndarray]) -> Orbit:

@@ -1,7 +1,7 @@
 """The equations of a cycle: within its face, and in the logarithms of its populations."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -17,14 +17,18 @@ from sweep_kernels.symbolic.source import as_function
 Function = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(frozen=True, eq=False)
 class Dynamics:
     """A flow or a map, which may be forced."""
 
     field: Field
     typical: np.ndarray  # size of each state
     forcing: Callable[[np.ndarray], float] | None = None  # its period, at the free parameters
-    _spaces: dict[bytes, "Space"] = field(default_factory=dict, init=False)
+    jumps: tuple[float, ...] = ()  # the phases of that period at which the forcing does
+
+    @cached_property
+    def _spaces(self) -> dict[bytes, "Space"]:
+        return {}
 
     @property
     def discrete(self) -> bool:
@@ -37,7 +41,9 @@ class Dynamics:
 
     def space(self, absent: np.ndarray, logs: np.ndarray) -> "Space":
         key = np.append(absent, logs & ~absent).tobytes()
-        return self._spaces.setdefault(key, Space(self, absent, logs & ~absent))
+        if key not in self._spaces:
+            self._spaces[key] = Space(self, absent, logs & ~absent)
+        return self._spaces[key]
 
     def space_of(self, states: np.ndarray) -> "Space":
         """The one that suits a cycle through these states, which are in rows."""

@@ -11,7 +11,7 @@ from sweep._analysis.cycles.curve import THIN, Cycles, gaps
 from sweep._analysis.cycles.orbit import Orbit, fitted, node_phases
 
 _RARE = (1e-4, 1e-8)  # of its typical size: where an invader starts
-_SAME = 1e-5  # of a coordinate's size: two laps that differ less are one
+_SAME = 1e-3  # of a coordinate's size: two laps that differ less are one
 _MOST_COVERS = 4  # of a cycle that runs free
 
 
@@ -131,7 +131,7 @@ def along(
 
 def _is_shorter(orbit: Orbit) -> bool:
     """Whether Newton's method has led to a rest point, or several times round a shorter cycle."""
-    least, laps = _SAME * orbit.space.typical, orbit.laps or _MOST_COVERS
+    least, laps = _SAME**2 * orbit.space.typical, orbit.laps or _MOST_COVERS
     if (np.ptp(orbit.nodes, axis=0) <= least).all() and not orbit.winding.any():
         return True
     parts = [k for k in range(2, laps + 1) if laps % k == 0 or not orbit.laps]

@@ -10,7 +10,7 @@ import numpy as np
 from sweep._analysis.continuation.corrector import OUTSIDE, Point
 from sweep._analysis.continuation.path import Path, trace
 from sweep._analysis.cycles import endings, starts
-from sweep._analysis.cycles.curve import Cycles, extremes, gaps
+from sweep._analysis.cycles.curve import Cycles, extremes
 from sweep._analysis.cycles.endings import Ending
 from sweep._analysis.cycles.orbit import Orbit
 from sweep._analysis.cycles.space import Dynamics
@@ -18,7 +18,8 @@ from sweep._analysis.cycles.trail import Trail, mark, mark_of
 
 MOST_DOUBLINGS = 5  # in a row
 MOST_BRANCHES = 40
-MOST_WORK = 1e7  # unknowns, summed over Newton's iterations: about half a minute
+MOST_WORK = 4e6  # unknowns, summed over Newton's iterations: 10 to 20 seconds
+_GRACE = 1.5  # times that, by which a branch that has been begun must end
 _SAME_PLACE = 1e-5  # of the parameter's range
 _ON_CIRCLE = 1e-3  # of a multiplier's logarithm, on a finer mesh
 
@@ -49,7 +50,7 @@ class _Following(Cycles):
     def ending(self, steps: Sequence[Point]) -> Ending | None:
         if ending := endings.of_branch(steps, self.folds):
             return ending
-        if self.work > self.budget:
+        if self.work > _GRACE * self.budget:
             return Ending("unfinished", why="the budget for cycles is spent")
         return Ending("closed") if endings.closed(steps, self.trail) else None
 
@@ -222,13 +223,10 @@ class Survey:
 
     def _has_passed(self, leaving: Point) -> bool:
         """Whether a second branch is known at a branch point, beside the one just recorded."""
-        count = 0
-        for branch in self.branches:
-            marks = np.array([mark_of(point) for point in branch.points])
-            count += self.trail.near(
-                mark_of(leaving), marks[:-1], np.diff(marks, axis=0), 0.02
-            ).any()
-        return count > 1
+        own = mark_of(leaving)
+        paths = (np.array([mark_of(point) for point in branch.points]) for branch in self.branches)
+        passing = [self.trail.near(own, p[:-1], np.diff(p, axis=0), 0.02).any() for p in paths]
+        return sum(map(bool, passing)) > 1
 
     def _holds_on_finer_mesh(self, point: Point, test: int) -> bool:
         orbit = point.detail.orbit

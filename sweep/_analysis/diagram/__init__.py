@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _MOST_WARNINGS = 8  # shown; the dataset keeps them all
-_FOLLOWED = "branches of cycles followed"
+_FOLLOWED = "branches of cycles"
 
 Tick = Callable[[], None]  # for each of them
 
@@ -72,15 +72,15 @@ def diagram(
         question = replace(question, flow=None)
     threads = Job(workers=workers).threads
     simulate = checks.flag(simulate, "simulate")
-    background = None
+    background, shown = None, progress if question.flow else False
     if len(question.names) == 1:
-        with Tally(_FOLLOWED, progress) as tally:
+        with Tally(_FOLLOWED, shown) as tally:
             table, warnings = _branches(question, simulate, threads, tally.tick)
     else:
         if simulate:
             study = question.grid.study
             background = run(study, record=["stability"], workers=threads, progress=progress)
-        with Tally(_FOLLOWED, progress) as tally:
+        with Tally(_FOLLOWED, shown) as tally:
             table, warnings = _curves(question, threads * simulate, tally.tick)
     warnings = [*question.warnings, *warnings]
     coords = {"parameter": question.names, "state": list(question.grid.system.states)}
@@ -132,8 +132,8 @@ def _branches(
 
     equilibria = np.vstack([np.empty((0, 0)), *found.branches][bool(found.branches) :])
     centres = cycles.in_flow(question, question.flow, equilibria)[:, :-1]
-    if (dynamics := cycles.dynamics_of(question, centres)) is None:
-        return points | table, found.warnings
+    if isinstance(dynamics := cycles.dynamics_of(question, centres), str):
+        return points | table, [*found.warnings, dynamics]
     orbits = cycles.survey(question, dynamics, found.specials, tick)
     if verdicts:
         looking = search.Search(question, dynamics, {}, threads)
@@ -151,7 +151,7 @@ def _curves(question: Question, threads: int, tick: Tick) -> tuple[tables.Table,
         return table, warnings
     from sweep._analysis.diagram import cycles, plane
 
-    if (loci := plane.loci(question, chart, threads, tick)) is None:
-        return table, warnings
+    if isinstance(loci := plane.loci(question, chart, threads, tick), str):
+        return table, [*warnings, loci]
     last = len(chart.points) if chart else 0
     return cycles.with_landmarks(question, table, loci.curves, last), warnings + loci.warnings

@@ -16,39 +16,57 @@ from sweep._analysis.diagram.question import Question, positions
 from sweep._analysis.diagram.tables import Table
 from sweep._study.axes import completed
 from sweep_kernels.abi.coordinates import wrapped
-from sweep_kernels.symbolic.expr import uses_time
-from sweep_kernels.symbolic.timing import timing_of
+from sweep_kernels.symbolic.expr import evaluate, symbol, uses_time
+from sweep_kernels.symbolic.form import form_of
+from sweep_kernels.symbolic.timing import next_break, timing_of
 
+_MOST_JUMPS = 60  # of the forcing, in its period
 _STRAIGHT = 2e-3  # of the period: the error of a straight line between two rows
 
 
-def dynamics_of(question: Question, centres: np.ndarray) -> Dynamics | None:
-    """None unless the equations are autonomous or periodic. `centres` holds states in rows."""
-    if (field := question.flow) is None:
-        return None
+def _jumps(field: Field, parameters: np.ndarray, period: float) -> list[float]:
+    """The phases at which the forcing jumps."""
+    following = next_break(field.rates, [symbol(name) for name in field.states])
+    values, t = dict(zip(field.free, parameters, strict=True)), -1e-9 * period
+    phases: list[float] = []
+    while following and len(phases) <= _MOST_JUMPS:
+        t = float(evaluate([following], values, t)[0]) + 1e-9 * period
+        if not t < period:
+            break
+        phases.append(round(t / period - 1e-9, 13) + 0.0)
+    return phases
+
+
+def dynamics_of(question: Question, centres: np.ndarray) -> Dynamics | str:
+    """Or why cycles cannot be continued. `centres` holds states in rows."""
+    field, system = question.flow, question.grid.system
+    assert field
+    if form_of(system).switches:
+        return "No cycles are continued, since the rates jump at some states."
     sizes = np.ma.median(np.ma.masked_equal(np.abs(centres), 0), axis=0) if len(centres) else 0
     typical = np.where(np.ma.filled(sizes, 0) > 0, np.ma.filled(sizes, 0), seeds.sizes(field))
     if not uses_time(field.rates):
         return Dynamics(field, typical)
-    timing = timing_of(question.grid.system)
 
     @lru_cache(maxsize=64)
     def period(*parameters: float) -> float:
         given = completed(question.grid.study, dict(zip(question.names, parameters, strict=True)))
-        values = {name: np.asarray(given[name], float) for name in question.grid.system.parameters}
-        schedule = timing.schedule(values, 1)
+        values = {name: np.asarray(given[name], float) for name in system.parameters}
+        schedule = timing_of(system).schedule(values, 1)
         return float(np.ravel(np.where(schedule.t_steady, 0.0, schedule.forcing))[0])
 
-    low, high = np.array(field.ranges).T
-    periods = [
-        period(*(low + shares * (high - low)))
-        for shares in np.random.default_rng(0).random((4, len(low)))
-    ]
+    places = seeds.parameter_values(field, 4, np.random.default_rng(0)).T
+    periods = [period(*place) for place in places]
     if min(periods) <= 0:
-        return None
+        return "No cycles are continued, since the equations do not repeat from the start."
+    first, *others = ([] if system.discrete else _jumps(field, at, period(*at)) for at in places)
+    if len(first) > _MOST_JUMPS or any(
+        len(o) != len(first) or not np.allclose(o, first) for o in others
+    ):
+        return "No cycles are continued, since the jumps of the forcing move, or are too many."
     if max(periods) == min(periods):
-        return Dynamics(field, typical, lambda _: periods[0])
-    return Dynamics(field, typical, lambda at: period(*at) if period(*at) > 0 else periods[0])
+        return Dynamics(field, typical, lambda _: periods[0], tuple(first))
+    return Dynamics(field, typical, lambda at: max(period(*at), 0) or periods[0], tuple(first))
 
 
 def in_flow(question: Question, flow: Field, z: np.ndarray) -> np.ndarray:

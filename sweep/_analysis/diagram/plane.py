@@ -42,13 +42,13 @@ def _births(chart: Chart) -> Iterator[tuple[Special, int]]:
 
 def loci(
     question: Question, chart: Chart | None, threads: int, tick: Callable[[], None]
-) -> Loci | None:
-    """With no `threads`, nothing is simulated."""
+) -> Loci | str:
+    """Or why there are none. With no `threads`, nothing is simulated."""
     assert question.flow
     equilibria = chart.equilibria.T if chart else np.empty((0, 0))
     centres = in_flow(question, question.flow, equilibria)[:, :-2]
-    if (dynamics := dynamics_of(question, centres)) is None:
-        return None
+    if isinstance(dynamics := dynamics_of(question, centres), str):
+        return dynamics
     found = Loci(dynamics)
 
     def cut(index: int, value: float, middle: float | None = None) -> Survey:
