@@ -17,7 +17,7 @@ def continued(equations, over, parameters=None, start=1.0, negative=False, **key
     initial = start if isinstance(start, dict) else dict.fromkeys(equations, start)
     model = sweep.Model(equations, {name: high} | (parameters or {}), initial, **keys)
     over = {name: {"start": low, "stop": high}}
-    return sweep.diagram(model, over, simulate=False, negative=negative)
+    return sweep.diagram(model, over, simulate=False, cycles=False, negative=negative)
 
 
 def values(diagram):
@@ -27,7 +27,7 @@ def values(diagram):
 @pytest.mark.parametrize("name", NAMES)
 def test_finds_the_known_bifurcations_and_no_others(name):
     model, over, options, expected, branches = KNOWN[name]
-    diagram = sweep.diagram(sweep.Model(**model), over, simulate=False, **options)
+    diagram = sweep.diagram(sweep.Model(**model), over, simulate=False, cycles=False, **options)
     assert list(diagram["type"].values) == [point[0] for point in expected]
     assert values(diagram) == pytest.approx([point[1] for point in expected], rel=1e-9, abs=1e-9)
     for point, criticality in zip(expected, diagram["criticality"].values, strict=True):
