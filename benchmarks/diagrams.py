@@ -13,6 +13,7 @@ from pathlib import Path
 from time import perf_counter
 
 import sweep
+from sweep._study.readers.toml import to_toml
 
 
 def seconds(study: Path, *arguments: str) -> float:
@@ -31,7 +32,7 @@ def main(cases: Path, wanted: list[str]) -> None:
         for case in json.loads(cases.read_text("utf-8")):
             if wanted and case["id"] not in wanted:
                 continue
-            study.write_text(sweep.Study(sweep.Model(**case["model"])).to_toml(), "utf-8")
+            study.write_text(to_toml(sweep.Study(sweep.Model(**case["model"]))), "utf-8")
             arguments, planar = case["diagram"], len(case["model"]["equations"]) == 2
             seconds(study, *arguments)  # which compiles
             whole, plain = seconds(study, *arguments), seconds(study, *arguments, "--no-cycles")

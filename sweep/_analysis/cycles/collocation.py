@@ -16,6 +16,7 @@ from sweep_kernels.abi.coordinates import wrapped
 
 _ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(DEGREE)
 GAUSS, WEIGHTS = (_ROOTS + 1) / 2, _WEIGHTS / 2
+_LATE = 1e-5  # scales the full rows, so that they are the last pivots and fill nothing in
 VALUE, _SLOPE = basis(GAUSS), basis(GAUSS, slope=True)
 
 
@@ -94,15 +95,17 @@ def solve(linear: Linear, unit: np.ndarray, borders: np.ndarray, sides: np.ndarr
     on_first = (on_nodes[..., :n] + through[..., :n]).transpose(1, 0, 2).reshape(extra, -1)
     on_extra, known = np.split(through[..., n:].sum(axis=0), [extra], axis=1)
     entries = [-ends[..., :n], np.ones(count * n), -ends[..., n : n + extra]]
-    entries.append(np.hstack([on_first, borders[:, inner:] + on_extra]))
+    entries.append(_LATE * np.hstack([on_first, borders[:, inner:] + on_extra]))
     values = np.concatenate([part.ravel() for part in entries])
     if not np.isfinite(values).all():
         raise np.linalg.LinAlgError
     try:
-        factors = splu(csc_matrix((values, _pattern(count, n, extra))))
+        factors = splu(csc_matrix((values, _pattern(count, n, extra))), permc_spec="NATURAL")
     except RuntimeError as error:
         raise np.linalg.LinAlgError from error
-    x = factors.solve(np.vstack([ends[..., n + extra :].reshape(count * n, -1), right - known]))
+    x = factors.solve(
+        np.vstack([ends[..., n + extra :].reshape(count * n, -1), _LATE * (right - known)])
+    )
 
     first, others = x[:-extra].reshape(count, n, -1), x[-extra:]
     rest = inside[..., :n] @ first + inside[..., n : n + extra] @ others + inside[..., n + extra :]
