@@ -18,7 +18,7 @@ from sweep._analysis.cycles.trail import Trail, mark, mark_of
 
 MOST_DOUBLINGS = 5  # in a row
 MOST_BRANCHES = 40
-MOST_WORK = 4e6  # unknowns, summed over Newton's iterations: 10 to 20 seconds
+MOST_WORK = 8e6  # unknowns, summed over Newton's iterations: about half a minute
 _GRACE = 1.5  # times that, by which a branch that has been begun must end
 _SAME_PLACE = 1e-5  # of the parameter's range
 _ON_CIRCLE = 1e-3  # of a multiplier's logarithm, on a finer mesh
