@@ -42,7 +42,9 @@ NETWORK = sweep.Model(
 
 
 def special_points(model, name, low, high):
-    diagram = sweep.diagram(model, {name: {"start": low, "stop": high}}, simulate=False)
+    diagram = sweep.diagram(
+        model, {name: {"start": low, "stop": high}}, simulate=False, cycles=False
+    )
     assert diagram.attrs["warnings"] == "[]"
     assert (diagram["equilibrium_stability"] == "neutral").sum() <= 2 * diagram.sizes["bifurcation"]
     return list(diagram["type"].values), diagram["bifurcation_parameters"].values[:, 0], diagram

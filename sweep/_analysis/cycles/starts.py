@@ -11,6 +11,7 @@ from sweep._analysis.cycles.curve import THIN, Cycles, gaps
 from sweep._analysis.cycles.orbit import Orbit, fitted, node_phases
 
 _RARE = (1e-4, 1e-8)  # of its typical size: where an invader starts
+_ASIDE = 1e-7  # along the branch, so that the equations are not singular to the last bit
 _SAME = 1e-3  # of a coordinate's size: two laps that differ less are one
 _MOST_COVERS = 4  # of a cycle that runs free
 
@@ -53,8 +54,9 @@ def branching(curve: Cycles, point: Point, doubled: bool) -> Point | None:
     if doubled:
         orbit, along = orbit.doubled(), along.doubled()
     curve.adopt(orbit)
-    unit, slopes = curve.metric.unit(orbit.z), curve.linear(orbit.z)[1]
-    row = np.append(along.nodes, point.tangent[-1 - len(orbit.parameters) :]) / unit
+    unit = curve.metric.unit(orbit.z)
+    tangent = np.append(along.nodes, point.tangent[-1 - len(orbit.parameters) :])
+    row, slopes = tangent / unit, curve.linear(orbit.z + _ASIDE * tangent)[1]
     sides = np.random.default_rng(0).normal(size=len(unit)) * unit
     sides[orbit.nodes.size :] = 0.0
     try:

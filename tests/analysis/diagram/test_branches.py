@@ -67,7 +67,7 @@ def test_branches_are_equilibria_with_the_right_stability():
 
 def test_a_closed_branch_is_reported_as_one_stable_stretch():
     text = report.as_text(continued({"x": "0.25 - p^2 - (x - 3)^2"}, P))
-    assert text.endswith("stable for p from -0.5 to 0.5")
+    assert "stable for p from -0.5 to 0.5\n" in text
     assert text.count("stable for") == 1
 
 
