@@ -19,7 +19,9 @@ from sweep._study.readers.toml import to_toml
 def seconds(study: Path, *arguments: str) -> float:
     command = [sys.executable, "-m", "sweep", "diagram", str(study), *arguments, "--json"]
     start = perf_counter()
-    subprocess.run(command, check=True, capture_output=True)
+    if b"Compiling" in subprocess.run(command, check=True, capture_output=True).stderr:
+        start = perf_counter()
+        subprocess.run(command, check=True, capture_output=True)
     return perf_counter() - start
 
 
@@ -32,9 +34,8 @@ def main(cases: Path, wanted: list[str]) -> None:
         for case in json.loads(cases.read_text("utf-8")):
             if wanted and case["id"] not in wanted:
                 continue
-            study.write_text(to_toml(sweep.Study(sweep.Model(**case["model"]))), "utf-8")
+            study.write_text(to_toml(sweep.Study(model=sweep.Model(**case["model"]))), "utf-8")
             arguments, planar = case["diagram"], len(case["model"]["equations"]) == 2
-            seconds(study, *arguments)  # which compiles
             whole, plain = seconds(study, *arguments), seconds(study, *arguments, "--no-cycles")
             alone = planar and len(arguments) == 1 and seconds(study, *arguments, "--no-simulate")
             row = (
