@@ -187,6 +187,10 @@ class Launch:
     def values_at(self, points: Any) -> dict[str, np.ndarray]:
         return {name: value[points] if value.ndim else value for name, value in self.values.items()}
 
+    def values_with(self, points: Any, states: np.ndarray) -> dict[str, np.ndarray]:
+        """The parameters, and these states, which have a row for each point."""
+        return self.values_at(points) | dict(zip(self.system.states, states.T, strict=True))
+
     def constants_at(self, points: np.ndarray) -> dict[str, np.ndarray]:
         """The parameters, and the states whose rate is written as 0."""
         rates, part = changes(self.system), self.batch.take(points)

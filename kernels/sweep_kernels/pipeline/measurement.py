@@ -131,9 +131,7 @@ class Measurement:
     def _evaluate(self, roots: list[Expr], points: Any, t: Any, final: Any = None) -> np.ndarray:
         """Expressions at the final state or another, with the points along the last axis."""
         final = self.launch[Point.final][points] if final is None else final
-        values = self.launch.values_at(points) | dict(
-            zip(self.launch.system.states, final.T, strict=True)
-        )
+        values = self.launch.values_with(points, final)
         return np.array(np.broadcast_arrays(final[:, 0], t, *evaluate(roots, values, t))[2:])
 
     def _with_observed(self, final: np.ndarray) -> np.ndarray:

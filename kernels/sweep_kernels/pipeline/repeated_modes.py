@@ -25,8 +25,7 @@ def rejoin(launch: Launch) -> None:
     points, modes = points[close], modes[close]
     if not len(points):
         return
-    values = launch.values_at(points)
-    values |= dict(zip(launch.system.states, launch[Point.final][points].T, strict=True))
+    values = launch.values_with(points, launch[Point.final][points])
     t = np.broadcast_to(launch.schedule.t_limit, launch.batch.size)[points]
     entries = evaluate([entry for row in form.typed_jacobian for entry in row], values, t)
     slopes = np.nan_to_num(np.broadcast_arrays(t, *entries)[1:], posinf=0, neginf=0).T

@@ -26,7 +26,7 @@ def _linearised(
     launch: Launch, points: np.ndarray, x: np.ndarray, nudge: bool = False
 ) -> np.ndarray:
     """[part, point, row, column], with the rates in a last column."""
-    values = launch.values_at(points) | dict(zip(launch.system.states, x.T, strict=True))
+    values = launch.values_with(points, x)
     if nudge:
         factors = 1 + tol.NUDGE * np.sin(np.arange(len(values)) ** 2 + 1.0)
         values = {name: v * by for (name, v), by in zip(values.items(), factors, strict=True)}
@@ -165,7 +165,7 @@ def outgrown(launch: Launch, points: np.ndarray) -> np.ndarray:
 def shaken(launch: Launch, points: np.ndarray, extent: np.ndarray) -> np.ndarray:
     """Those of the points whose ranges are no more than the rounding of the rates could cause."""
     x, lap, n = launch[Point.final][points], launch[Point.lap_time][points], launch.form.n
-    values = launch.values_at(points) | dict(zip(launch.system.states, x.T, strict=True))
+    values = launch.values_with(points, x)
     terms = evaluate(launch.form.term_sizes, values, launch[Point.t_end][points])
     noise = tol.ABOVE_NOISE * EPSILON * np.array(np.broadcast_arrays(lap, *terms)[1:]).T
     # Most cycles are far wider than if all of it added up, whatever the Jacobian makes of it.

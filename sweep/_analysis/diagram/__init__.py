@@ -128,7 +128,7 @@ def _branches(
     table |= tables.branches(question, found.branches)
     if question.flow is None:
         return points | table, found.warnings
-    from sweep._analysis.diagram import cycles, search
+    from sweep._analysis.diagram import cycles
 
     equilibria = np.vstack([np.empty((0, 0)), *found.branches][bool(found.branches) :])
     centres = cycles.in_flow(question, question.flow, equilibria)[:, :-1]
@@ -136,6 +136,8 @@ def _branches(
         return points | table, [*found.warnings, dynamics]
     orbits = cycles.survey(question, dynamics, found.specials, tick)
     if verdicts:
+        from sweep._analysis.diagram import search
+
         looking = search.Search(question, dynamics, {}, threads)
         looking.run(orbits, search.sightings(looking.system, verdicts), centres, 100)
     points = cycles.with_landmarks(question, points, [orbits.landmarks])
